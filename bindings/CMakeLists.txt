@@ -1,0 +1,17 @@
+find_package(pybind11 CONFIG REQUIRED)
+
+add_custom_command(
+  OUTPUT kernels.cpp
+  COMMAND Python::Interpreter -m cython --cplus -3 --module-name pymatch._native.kernels
+          -I ${CMAKE_CURRENT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR}/kernels.pyx -o kernels.cpp
+  DEPENDS kernels.pyx core.pxd
+  VERBATIM)
+python_add_library(kernels MODULE ${CMAKE_CURRENT_BINARY_DIR}/kernels.cpp WITH_SOABI)
+target_include_directories(kernels PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(kernels PRIVATE pymatch_core)
+
+pybind11_add_module(sampler NO_EXTRAS sampler.cpp)
+target_compile_options(sampler PRIVATE ${PYMATCH_WARNINGS})
+target_link_libraries(sampler PRIVATE pymatch_core)
+
+install(TARGETS kernels sampler DESTINATION pymatch/_native)

@@ -1,0 +1,84 @@
+"""Declarations of the C++ core."""
+
+from cpython.ref cimport PyObject
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libcpp.vector cimport vector
+
+ctypedef const int32_t* Codes
+
+cdef extern from "host.hpp" namespace "pymatch":
+    cdef cppclass Context:
+        pass
+
+    Context python_context(int threads, PyObject* progress)
+    void translate_exception()
+
+cdef extern from "matching/problem.hpp" namespace "pymatch" nogil:
+    cdef cppclass Caliper:
+        const double* values
+        double width
+        double penalty
+
+    cdef cppclass DistanceMatrix:
+        const double* values
+        double largest
+        const int32_t* position
+        int64_t row_step
+        int64_t column_step
+        const int64_t* row_starts
+        const int32_t* columns
+
+    cdef cppclass Problem:
+        int32_t rows
+        const uint8_t* focal
+        const int32_t* stratum
+        int32_t strata
+        const int32_t* identity
+        const double* points
+        int32_t dimensions
+        bint max_norm
+        DistanceMatrix matrix
+        vector[Caliper] calipers
+        vector[Codes] anti_exact
+        uint64_t seed
+        double cost(int32_t, int32_t)
+
+    cdef struct Link:
+        int32_t focal
+        int32_t other
+        double cost
+
+    cdef cppclass Solution:
+        vector[Link] links
+        double gap
+
+cdef extern from "matching/designs.hpp" namespace "pymatch" nogil:
+    cdef cppclass Degree:
+        int32_t least
+        int32_t most
+
+    cdef cppclass PairDesign:
+        Degree ratio
+        double mean_ratio
+        int32_t pairs
+        double drop_cost
+        const int32_t* category
+        int32_t categories
+
+    cdef cppclass FullDesign:
+        Degree degree[2]
+        double kept_share[2]
+        double mean_ratio[2]
+
+    cdef cppclass GreedyDesign:
+        const int32_t* turn
+        int32_t ratio
+        int32_t reuse_limit
+
+    cdef cppclass Design:
+        Design& operator=(PairDesign)
+        Design& operator=(FullDesign)
+        Design& operator=(GreedyDesign)
+
+    Solution solve(Problem&, Design&, Context&) except +translate_exception
+    vector[uint8_t] has_partner(Problem&, const uint8_t*, Context&) except +translate_exception

@@ -1,0 +1,148 @@
+# cython: boundscheck=False, wraparound=False
+"""Array-in, array-out calls into the core. The types of the arguments are in kernels.pyi."""
+
+import numpy as np
+
+cimport core
+from cpython.ref cimport PyObject
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memcpy
+from libcpp.vector cimport vector
+
+
+# The pointers below borrow from arrays that the caller holds for the length of the call.
+cdef const double* floats(const double[::1] values):
+    if values is None:
+        return NULL
+    return &values[0]
+
+
+cdef const int32_t* integers(const int32_t[::1] values):
+    if values is None:
+        return NULL
+    return &values[0]
+
+
+cdef const uint8_t* flags(const uint8_t[::1] values):
+    return &values[0]
+
+
+cdef to_array(const void* start, size_t size, dtype):
+    result = np.empty(size, dtype)
+    cdef uint8_t[::1] view = result.view(np.uint8)
+    if size > 0:
+        memcpy(&view[0], start, view.shape[0])
+    return result
+
+
+cdef core.Context context_of(work):
+    return core.python_context(work.threads, <PyObject*>work.progress)
+
+
+cdef int read_matrix(matrix, core.DistanceMatrix* out) except -1:
+    cdef const int64_t[::1] starts
+    out.values = floats(matrix.values)
+    out.largest = matrix.largest
+    out.position = integers(matrix.position)
+    out.row_step, out.column_step = matrix.steps
+    if matrix.row_starts is not None:
+        starts = matrix.row_starts
+        out.row_starts = &starts[0]
+        out.columns = integers(matrix.columns)
+    return 0
+
+
+cdef core.Problem read_problem(problem) except *:
+    cdef core.Problem out
+    cdef core.Caliper caliper
+    cdef const double[:, ::1] points = problem.points
+    out.rows = len(problem.focal)
+    out.focal = flags(problem.focal.view(np.uint8))
+    out.stratum = integers(problem.stratum)
+    out.strata = problem.strata
+    out.identity = integers(problem.identity)
+    out.seed = problem.seed
+    out.max_norm = problem.max_norm
+    if points is None:
+        read_matrix(problem.matrix, &out.matrix)
+    else:
+        out.points = &points[0, 0]
+        out.dimensions = points.shape[1]
+    for limit in problem.limits:
+        caliper.values = floats(limit.values)
+        caliper.width = limit.width
+        caliper.penalty = limit.penalty
+        out.calipers.push_back(caliper)
+    for codes in problem.anti_exact:
+        out.anti_exact.push_back(integers(codes))
+    return out
+
+
+cdef core.Design read_design(design) except *:
+    cdef core.Design out
+    cdef core.PairDesign pair
+    cdef core.FullDesign full
+    cdef core.GreedyDesign greedy
+    if design.kind == "pair":
+        pair.ratio.least, pair.ratio.most = design.ratio
+        pair.mean_ratio = design.mean_ratio
+        pair.pairs = design.pairs
+        pair.drop_cost = design.drop_cost
+        pair.category = integers(design.category)
+        pair.categories = design.categories
+        out = pair
+    elif design.kind == "full":
+        for side in range(2):
+            full.degree[side].least, full.degree[side].most = design.degree[side]
+            full.kept_share[side] = design.kept_share[side]
+            full.mean_ratio[side] = design.mean_ratio[side]
+        out = full
+    else:
+        greedy.turn = integers(design.turn)
+        greedy.ratio = design.ratio
+        greedy.reuse_limit = design.reuse_limit
+        out = greedy
+    return out
+
+
+cdef tuple write_solution(core.Solution& solution):
+    cdef size_t k, size = solution.links.size()
+    arrays = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size)
+    cdef int32_t[::1] focal = arrays[0], other = arrays[1]
+    cdef double[::1] cost = arrays[2]
+    for k in range(size):
+        focal[k] = solution.links[k].focal
+        other[k] = solution.links[k].other
+        cost[k] = solution.links[k].cost
+    return (*arrays, solution.gap)
+
+
+def solve(problem, design, work):
+    cdef core.Problem c_problem = read_problem(problem)
+    cdef core.Design c_design = read_design(design)
+    cdef core.Context context = context_of(work)
+    cdef core.Solution solution
+    with nogil:
+        solution = core.solve(c_problem, c_design, context)
+    return write_solution(solution)
+
+
+def has_partner(problem, asked, work):
+    cdef core.Problem c_problem = read_problem(problem)
+    cdef const uint8_t* c_asked = flags(asked.view(np.uint8))
+    cdef core.Context context = context_of(work)
+    cdef vector[uint8_t] result
+    with nogil:
+        result = core.has_partner(c_problem, c_asked, context)
+    return to_array(result.data(), result.size(), np.bool_)
+
+
+def link_costs(problem, const int32_t[::1] focal, const int32_t[::1] other):
+    cdef core.Problem c_problem = read_problem(problem)
+    result = np.empty(focal.shape[0])
+    cdef double[::1] cost = result
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(focal.shape[0]):
+            cost[k] = c_problem.cost(focal[k], other[k])
+    return result

@@ -1,0 +1,22 @@
+// The optimal flow over all allowed pairs, found on a sparse graph.
+#pragma once
+
+#include <vector>
+
+#include "common/context.hpp"
+#include "matching/classes.hpp"
+#include "matching/flow/network.hpp"
+
+namespace pymatch {
+
+struct FlowSolution {
+  std::vector<Bundle> bundles;
+  double gap;
+};
+
+// Solves on a few links for each unit, searches all pairs for links that the potentials price as
+// improvements, adds them and repeats. When there are none, the potentials prove the optimum.
+FlowSolution solve_growing(const Problem& problem, const Classes& classes, const CostScale& scale,
+                           const NetworkBuilder& build, const Context& context);
+
+}  // namespace pymatch

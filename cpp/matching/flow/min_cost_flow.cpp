@@ -1,0 +1,103 @@
+#include "matching/flow/min_cost_flow.hpp"
+
+#include <lemon/network_simplex.h>
+#include <lemon/static_graph.h>
+
+#include <algorithm>
+#include <memory>
+#include <stdexcept>
+#include <utility>
+
+#include "common/ragged.hpp"
+
+namespace pymatch {
+namespace {
+
+using Graph = lemon::StaticDigraph;
+using Simplex = lemon::NetworkSimplex<Graph, std::int64_t, Wide>;
+
+// Below this many arcs a solve ends well within the time that an interrupt may wait.
+constexpr std::size_t kQuickArcs = 20'000;
+
+// Presents one field of the arcs as a LEMON map.
+template <class T>
+struct ArcField {
+  using Key = Graph::Arc;
+  using Value = T;
+  const std::vector<Arc>& arcs;
+  T Arc::* field;
+  T operator[](Key arc) const { return arcs[Graph::id(arc)].*field; }
+};
+
+// Precondition: the arcs are ordered by their start.
+Flow run_simplex(Index nodes, const std::vector<Arc>& arcs) {
+  std::vector<std::pair<int, int>> ends(arcs.size());
+  std::ranges::transform(arcs, ends.begin(), [](const Arc& a) { return std::pair(a.from, a.to); });
+  Graph graph;
+  graph.build(nodes, ends.begin(), ends.end());
+  Simplex simplex(graph);
+  simplex.upperMap(ArcField<std::int64_t>{arcs, &Arc::capacity});
+  simplex.costMap(ArcField<Wide>{arcs, &Arc::cost});
+  if (simplex.run() != Simplex::OPTIMAL) throw std::logic_error("LEMON found no optimal flow");
+  Flow flow{std::vector<std::int64_t>(arcs.size()), std::vector<Wide>(nodes)};
+  for (Index a = 0; a < count(arcs); ++a) flow.amount[a] = simplex.flow(Graph::arc(a));
+  for (Index v = 0; v < nodes; ++v) flow.potential[v] = simplex.potential(Graph::node(v));
+  return flow;
+}
+
+// A potential is a sum of costs along a path, which takes at most two of the arcs at any node.
+void check_range(Index nodes, const std::vector<Arc>& arcs) {
+  std::vector<Wide> dearest(nodes);
+  for (const Arc& arc : arcs) {
+    Wide& cost = dearest[std::max(arc.from, arc.to)];
+    cost = std::max(cost, magnitude(arc.cost));
+  }
+  double longest_path = 0;
+  for (const Wide cost : dearest) longest_path += 2 * static_cast<double>(cost);
+  if (longest_path > 0x1p124) throw std::overflow_error("the flow's costs could overflow");
+}
+
+void check_optimal(const std::vector<Arc>& arcs, const Flow& flow) {
+  std::vector<std::int64_t> excess(flow.potential.size());
+  bool optimal = true;
+  for (std::size_t a = 0; a < arcs.size(); ++a) {
+    const Arc& arc = arcs[a];
+    const Wide reduced = arc.cost + flow.potential[arc.from] - flow.potential[arc.to];
+    const std::int64_t amount = flow.amount[a];
+    optimal &= amount >= (reduced < 0 ? arc.capacity : 0);
+    optimal &= amount <= (reduced > 0 ? 0 : arc.capacity);
+    excess[arc.from] -= amount;
+    excess[arc.to] += amount;
+  }
+  if (!optimal || std::ranges::any_of(excess, [](std::int64_t e) { return e != 0; })) {
+    throw std::logic_error("LEMON's flow and potentials do not prove each other optimal");
+  }
+}
+
+}  // namespace
+
+Flow min_cost_circulation(Index nodes, const std::vector<Arc>& arcs, const Context& context) {
+  check_range(nodes, arcs);
+  const std::vector<Index> order =
+      group_by(
+          arcs.size(), nodes, [&](std::size_t a) { return arcs[a].from; },
+          [](std::size_t a) { return static_cast<Index>(a); })
+          .items;
+  std::vector<Arc> sorted(arcs.size());
+  std::ranges::transform(order, sorted.begin(), [&](Index a) { return arcs[a]; });
+
+  const auto result = std::make_shared<Flow>();
+  auto task = [result, nodes, owned = std::move(sorted)] { *result = run_simplex(nodes, owned); };
+  if (arcs.size() < kQuickArcs) {
+    task();
+  } else {
+    context.run_abandonable(std::move(task));
+  }
+
+  Flow flow{std::vector<std::int64_t>(arcs.size()), std::move(result->potential)};
+  for (std::size_t a = 0; a < arcs.size(); ++a) flow.amount[order[a]] = result->amount[a];
+  check_optimal(arcs, flow);
+  return flow;
+}
+
+}  // namespace pymatch

@@ -1,0 +1,50 @@
+// The part of a design's flow that is not a link between two units.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "matching/classes.hpp"
+#include "matching/flow/min_cost_flow.hpp"
+#include "matching/search/cost_scale.hpp"
+
+namespace pymatch {
+
+// Flow runs from a hub to a focal class, over a link, and from the other class back to a hub. The
+// nodes are the focal classes, then the others, then the hubs.
+class Network {
+ public:
+  Network(const Classes& classes, Index hubs)
+      : classes_(classes), hubs_(hubs) {}
+
+  static constexpr std::int64_t kUnlimited = std::int64_t{1} << 40;
+
+  Index node(Side side, Index c) const { return side == kFocal ? c : classes_.size(kFocal) + c; }
+  Index hub(Index k) const { return classes_.size(kFocal) + classes_.size(kOther) + k; }
+  Index nodes() const { return hub(hubs_); }
+
+  // Lets each member of a class take `links` more links, each earning `reward`.
+  void allow(Side side, Index c, Index hub_number, std::int64_t links, Wide reward) {
+    if (links <= 0) return;
+    const std::int64_t capacity = std::min(links * classes_.supply(side, c), kUnlimited / 2);
+    Arc arc{hub(hub_number), node(side, c), capacity, -reward};
+    if (side == kOther) std::swap(arc.from, arc.to);
+    arcs_.push_back(arc);
+  }
+
+  void join_hubs(Index from, Index to, std::int64_t capacity, Wide cost) {
+    arcs_.push_back({hub(from), hub(to), capacity, cost});
+  }
+
+  const std::vector<Arc>& arcs() const { return arcs_; }
+
+ private:
+  const Classes& classes_;
+  Index hubs_;
+  std::vector<Arc> arcs_;
+};
+
+// Builds a design's network for some classes. They may be a sample that holds `share` of the units.
+using NetworkBuilder = std::function<Network(const Classes&, const CostScale&, double share)>;
+
+}  // namespace pymatch

@@ -1,0 +1,101 @@
+#include <algorithm>
+#include <cmath>
+#include <unordered_map>
+
+#include "matching/designs.hpp"
+#include "matching/flow/growing_flow.hpp"
+#include "matching/line/cover.hpp"
+
+namespace pymatch {
+namespace {
+
+// The number of each side's units to cover, of those in `classes`.
+std::array<double, 2> wanted_units(const FullDesign& design, const Classes& classes) {
+  const auto wanted = [&](Side side) {
+    return std::min(design.kept_share[side] * classes.units(side),
+                    design.mean_ratio[side] * classes.units(opposite(side)));
+  };
+  return {wanted(kFocal), wanted(kOther)};
+}
+
+// A unit's needed links earn a reward and its further ones are free. Where only some of a side need
+// be kept, their rewards are paid at hub 1, up to that number (Hansen and Klopfer 2006).
+Network full_network(const FullDesign& design, const Classes& classes, const CostScale& scale,
+                     std::array<double, 2> wanted) {
+  Network network(classes, 2);
+  for (const Side side : {kFocal, kOther}) {
+    const auto [least, most] = design.degree[side];
+    const std::int64_t kept = std::llrint(wanted[side]);
+    const bool some = kept < classes.units(side);
+    for (Index c = 0; c < classes.size(side); ++c) {
+      network.allow(side, c, some, least, some ? 0 : scale.priority());
+      network.allow(side, c, 0, most - least, 0);
+    }
+    if (some) network.join_hubs(side == kOther, side == kFocal, kept * least, -scale.priority());
+  }
+  return network;
+}
+
+// The units of `side` to give up on, because they have some links but fewer than `least`. Those
+// with most stay, as far as the links held by all of them could fill their sets.
+std::vector<Index> units_to_drop(const Classes& classes, Side side, Index least,
+                                 const std::vector<Link>& links) {
+  std::unordered_map<Index, Index> degree;
+  for (const Link& link : links) ++degree[side == kFocal ? link.focal : link.other];
+  std::vector<Index> lacking;
+  std::size_t held = 0;
+  for (const Index row : classes.members[side].items) {
+    if (degree[row] >= least) continue;
+    lacking.push_back(row);
+    held += degree[row];
+  }
+  if (held == 0) return {};
+  std::ranges::stable_sort(lacking, {}, [&](Index row) { return degree[row]; });
+  lacking.resize(lacking.size() - held / least);
+  std::ranges::sort(lacking);
+  return lacking;
+}
+
+Solution solve_by_flow(const Problem& problem, const FullDesign& design, Rows all,
+                       const Context& context) {
+  std::vector<Index> rows(all.begin(), all.end());
+  Classes classes = find_classes(problem, rows);
+  const std::array<double, 2> wanted = wanted_units(design, classes);
+  const auto build = [&](const Classes& some, const CostScale& scale, double share) {
+    return full_network(design, some, scale, {wanted[kFocal] * share, wanted[kOther] * share});
+  };
+  const Side demanding = design.degree[kOther].least > 1 ? kOther : kFocal;
+  const Index least = design.degree[demanding].least;
+  for (bool first = true; classes.size(demanding) > 0; first = false) {
+    FlowSolution flow =
+        solve_growing(problem, classes, CostScale(problem, classes), build, context.share(first));
+    prune(flow.bundles, classes, {design.degree[kFocal].least, design.degree[kOther].least});
+    Solution solution{deal(problem, classes, flow.bundles), flow.gap};
+    const std::vector<Index> dropped =
+        least > 1 ? units_to_drop(classes, demanding, least, solution.links) : std::vector<Index>{};
+    if (dropped.empty()) {
+      // Choosing which sets to fill is NP-hard, so nothing is proven about the choice.
+      if (!first) solution.gap = kInfinity;
+      return solution;
+    }
+    std::erase_if(rows, [&](Index row) { return std::ranges::binary_search(dropped, row); });
+    classes = find_classes(problem, rows);
+  }
+  return {};
+}
+
+}  // namespace
+
+Solution match(const Problem& problem, const FullDesign& design, const Context& context) {
+  const auto unrestricted = [&](Side side) {
+    return design.degree[side].least == 1 && design.degree[side].most >= problem.rows &&
+           design.kept_share[side] == 1 && design.mean_ratio[side] == kInfinity;
+  };
+  const bool on_line = problem.is_line() && unrestricted(kFocal) && unrestricted(kOther);
+  return solve_strata(problem, context, [&](Rows rows, const Context& inner) {
+    return on_line ? cover_line(problem, Line(problem, rows, inner))
+                   : solve_by_flow(problem, design, rows, inner);
+  });
+}
+
+}  // namespace pymatch

@@ -1,0 +1,85 @@
+// Units in order of one score, with every tie broken in a way that ignores treatment.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "common/context.hpp"
+#include "matching/problem.hpp"
+#include "matching/strata.hpp"
+
+namespace pymatch {
+
+struct LineUnit {
+  LineUnit() {}  // left uninitialised: zeroing large buffers is a tenth of the sort
+  LineUnit(double its_score, Index its_row, bool is_focal)
+      : score(its_score), row(its_row), focal(is_focal) {}
+
+  double score;
+  Index row;
+  bool focal;
+};
+
+// `rows` by score, then by Problem::tie_breaker. A radix sort, linear in practice.
+std::vector<LineUnit> sort_line(const Problem& problem, Rows rows, const Context& context);
+
+// Sorted units with exact positions. A position is the score in 97-bit fixed point plus a seeded
+// nudge that grows with rank, by about 2^-71 of the largest score a step. The nudges make the
+// optimal match unique, so the match and the sampler agree on it however many ties there are.
+class Line {
+ public:
+  Line(std::vector<LineUnit> sorted, double width, std::uint64_t seed);
+
+  Line(const Problem& problem, Rows rows, const Context& context)
+      : Line(sort_line(problem, rows, context), problem.line_width(), problem.seed) {}
+
+  // The line with copies(rank) of each unit.
+  template <class Copies>
+  Line repeated(const Copies& copies) const {
+    std::size_t total = 0;
+    for (Index rank = 0; rank < size(); ++rank) total += copies(rank);
+    if (total > std::size_t{1} << 28) {
+      throw LimitExceeded("ratio= times the number of units passes 268 million. Lower the ratio.");
+    }
+    std::vector<LineUnit> units(total);
+    auto next = units.begin();
+    for (Index rank = 0; rank < size(); ++rank) next = std::fill_n(next, copies(rank), units_[rank]);
+    return {std::move(units), width_, seed_};
+  }
+
+  Index size() const { return count(units_); }
+  const LineUnit& operator[](Index rank) const { return units_[rank]; }
+  double width() const { return width_; }
+
+  Wide position(Index rank) const {
+    const auto nudge = static_cast<std::int64_t>(random_at(~seed_, rank) >> (64 - kNudgeBits));
+    return to_wide(units_[rank].score * scale_ * 0x1p97) + (std::int64_t{rank} << kNudgeBits) +
+           nudge;
+  }
+
+  // Whether the caliper allows a pair. Precondition: lower <= upper.
+  bool within(Index lower, Index upper) const {
+    return units_[upper].score - units_[lower].score <= width_;
+  }
+
+  // Whether each unit has one of the opposite group within the caliper.
+  std::vector<std::uint8_t> reachable() const;
+
+  Link link(Index rank, Index opposite_rank) const;
+
+  // Wraps links that are optimal for the positions, with the most that the nudges and the rounding
+  // of the gaps can have cost.
+  Solution solution(std::vector<Link> links) const;
+
+ private:
+  static constexpr int kNudgeBits = 26;
+
+  std::vector<LineUnit> units_;
+  double width_;
+  std::uint64_t seed_;
+  double scale_ = 1;  // a power of two that brings every score inside (-1, 1)
+};
+
+}  // namespace pymatch

@@ -1,0 +1,123 @@
+// Finds a unit's cheapest partners without a table of all pairs.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <span>
+#include <tuple>
+#include <vector>
+
+#include "matching/classes.hpp"
+#include "matching/search/cost_scale.hpp"
+
+namespace pymatch {
+
+struct Offer {
+  Wide total;  // the scaled cost plus the target's price
+  double cost;
+  Index target;
+};
+
+// The best offers so far, cheapest first. Equal totals go to the lower class.
+class Shortlist {
+ public:
+  // Starts a search for at most `size` offers with totals below `limit`. Each cost counts as
+  // larger by 2^-tolerance_bits of itself.
+  void reset(Index size, Wide limit = kNoLimit, int tolerance_bits = 127) {
+    tolerance_bits_ = tolerance_bits;
+    offers_.clear();
+    size_ = size;
+    limit_ = limit;
+  }
+
+  // No offer with a larger total can enter.
+  Wide cutoff() const { return count(offers_) < size_ ? limit_ : offers_.back().total; }
+
+  // True if the offer entered.
+  bool consider(Index target, double cost, Wide scaled_cost, Wide price) {
+const Offer offer{scaled_cost + (scaled_cost >> tolerance_bits_) + price, cost, target};
+    const auto better = [&](const Offer& other) {
+      return std::tie(offer.total, offer.target) < std::tie(other.total, other.target);
+    };
+    if (count(offers_) < size_) {
+      if (offer.total >= limit_) return false;
+      offers_.push_back(offer);
+    } else if (!better(offers_.back())) {
+      return false;
+    }
+    std::size_t k = offers_.size() - 1;
+    for (; k > 0 && better(offers_[k - 1]); --k) offers_[k] = offers_[k - 1];
+    offers_[k] = offer;
+    return true;
+  }
+
+  std::span<const Offer> offers() const { return offers_; }
+
+  static constexpr Wide kNoLimit = Wide{1} << 125;
+
+ private:
+  std::vector<Offer> offers_;
+  Index size_ = 0;
+  Wide limit_ = 0;
+  int tolerance_bits_ = 0;
+};
+
+// Holds the classes of one side, the targets, and answers queries for classes of the other.
+class CostIndex {
+ public:
+  virtual ~CostIndex() = default;
+
+  // Gives each target a price, and restores any that were withdrawn. Prices start at zero.
+  void set_prices(std::span<const Wide> prices) {
+    std::ranges::copy(prices, prices_.begin());
+    prices_changed();
+  }
+
+  void withdraw(Index target) {
+    prices_[target] = kWithdrawn;
+    price_withdrawn(target);
+  }
+
+  // Puts every allowed target before the shortlist that could enter it. Safe to call in parallel.
+  virtual void search(Index query, Shortlist& shortlist) const = 0;
+
+  // The targets in an order that keeps similar ones together, which suits the cache.
+  std::span<const Index> order() const { return order_; }
+
+  static constexpr Wide kWithdrawn = Wide{1} << 126;
+
+ protected:
+  CostIndex(const Problem& problem, const Classes& classes, Side targets, const CostScale& scale)
+      : problem_(problem),
+        classes_(classes),
+        side_(targets),
+        scale_(scale),
+        prices_(classes.size(targets)) {}
+
+  virtual void prices_changed() = 0;
+  virtual void price_withdrawn(Index target) = 0;
+
+  bool offer(Index target, double cost, Shortlist& shortlist) const {
+    return cost < kInfinity && shortlist.consider(target, cost, scale_(cost), prices_[target]);
+  }
+
+  const Problem& problem_;
+  const Classes& classes_;
+  Side side_;
+  CostScale scale_;
+  std::vector<Wide> prices_;
+  std::vector<Index> order_;
+};
+
+// The index keeps references to `problem` and `classes`.
+std::unique_ptr<CostIndex> index_points(const Problem& problem, const Classes& classes,
+                                        Side targets, const CostScale& scale);
+std::unique_ptr<CostIndex> index_matrix(const Problem& problem, const Classes& classes,
+                                        Side targets, const CostScale& scale);
+
+inline std::unique_ptr<CostIndex> make_index(const Problem& problem, const Classes& classes,
+                                             Side targets, const CostScale& scale) {
+  return (problem.points != nullptr ? index_points : index_matrix)(problem, classes, targets, scale);
+}
+
+}  // namespace pymatch

@@ -1,0 +1,29 @@
+// Turns costs into the integers that LEMON and the searches compare.
+#pragma once
+
+#include "matching/classes.hpp"
+#include "matching/problem.hpp"
+
+namespace pymatch {
+
+class CostScale {
+ public:
+  // Pairs among `classes` get integer costs below 2^bits.
+  CostScale(const Problem& problem, const Classes& classes, int bits = kMostBits);
+
+  static constexpr int kMostBits = 76;
+
+  // Precondition: cost * factor() < 2^103.
+  Wide operator()(double cost) const { return to_wide(cost * factor_); }
+
+  double factor() const { return factor_; }
+
+  // More than any rearrangement of links can cost, so a reward of this size always comes first.
+  Wide priority() const { return priority_; }
+
+ private:
+  Wide priority_;
+  double factor_;
+};
+
+}  // namespace pymatch

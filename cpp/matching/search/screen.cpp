@@ -1,0 +1,78 @@
+#include "matching/search/screen.hpp"
+
+namespace pymatch {
+namespace {
+
+constexpr float kRounding = 0x1p-22F;  // four roundings of a float
+constexpr float kHardSlope = 1e36F;
+
+}  // namespace
+
+Screen::Screen(const Problem& problem, const Classes& classes, Side targets, double factor)
+    : dimensions_(problem.dimensions),
+      max_norm_(problem.max_norm || problem.dimensions == 1),
+      shrink_(1 - kRounding * (3 + problem.dimensions / 4.0F)) {
+  // The classes are in random order, so the first few are a sample. Centring on their median keeps
+  // an outlier from costing the other units their precision.
+  std::vector<double> sample(std::min(classes.size(targets), 63));
+  const auto add_axis = [&](Axis axis) {
+    for (Index c = 0; c < count(sample); ++c) sample[c] = axis.raw(classes.row(targets, c));
+    std::ranges::sort(sample);
+    axis.centre = sample[sample.size() / 2];
+    axes_.push_back(axis);
+  };
+  for (Index k = 0; k < dimensions_; ++k) {
+    add_axis({problem.points + k, nullptr, static_cast<std::size_t>(dimensions_), 0, factor});
+    typical_spread_ += static_cast<float>((sample.back() - sample.front()) * factor / dimensions_);
+  }
+  const auto add_limit = [&](Index axis, double axis_factor, double width, double penalty) {
+    const double slope = penalty * (factor / axis_factor) * (1 - 4 * kRounding);
+    limits_.push_back({axis, static_cast<float>(std::min(width * axis_factor, 1e30)),
+                       static_cast<float>(std::min<double>(slope, kHardSlope))});
+  };
+  const auto add_limited_axis = [&](Axis axis, double width, double penalty) {
+    add_axis(axis);
+    double reach = 0;
+    for (const Side side : {kFocal, kOther}) {
+      for (Index c = 0; c < classes.size(side); ++c) {
+        reach = std::max(reach, std::abs(axis.raw(classes.row(side, c)) - axes_.back().centre));
+      }
+    }
+    if (reach < 1e-300 || reach == kInfinity) return axes_.pop_back();
+    axes_.back().factor = 1 / reach;
+    add_limit(axes() - 1, 1 / reach, width, penalty);
+  };
+  for (const Caliper& caliper : problem.calipers) {
+    if (caliper.values == nullptr) {
+      add_limit(-1, factor, caliper.width, caliper.penalty);
+    } else {
+      add_limited_axis({caliper.values, nullptr, 1}, caliper.width, caliper.penalty);
+    }
+  }
+  if (problem.stratum != nullptr) add_limited_axis({nullptr, problem.stratum, 1}, 0, kInfinity);
+}
+
+void Screen::prepare(Index row, Query& query) const {
+  query.values.resize(axes());
+  float size = 0;
+  for (Index axis = 0; axis < axes(); ++axis) {
+    query.values[axis] = value(row, axis);
+    if (axis < dimensions_) size += std::abs(query.values[axis]);
+  }
+  query.error = size * kRounding + 1e-18F;
+  query.widths.clear();
+  for (const Limit& limit : limits_) {
+    const float own = limit.axis < 0 ? 0 : std::abs(query.values[limit.axis]);
+    query.widths.push_back(limit.width + (own + limit.width) * 2 * kRounding + 1e-30F);
+  }
+}
+
+float Screen::worth_splitting(Index axis, float spread) const {
+  if (axis < dimensions_) return spread;
+  const Limit& limit = *std::ranges::find(limits_, axis, &Limit::axis);
+  // A caliper is worth as much as its penalty, up to what makes its width an eighth of the cloud.
+  const float rate = std::min(limit.slope, (typical_spread_ + 1) / (8 * limit.width + 1e-9F));
+  return std::max(spread - limit.width, 0.0F) * rate;
+}
+
+}  // namespace pymatch

@@ -1,0 +1,26 @@
+"""The array types that pass between modules."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+Rows: TypeAlias = NDArray[np.int32]
+Counts: TypeAlias = NDArray[np.intp]
+
+
+def rows_of(mask: Flags) -> Rows:
+    """The positions where `mask` is true."""
+    return np.flatnonzero(mask).astype(np.int32)
+
+
+def sum_by(group: Rows, values: Floats, groups: int) -> Floats:
+    """The sum of `values` in each group."""
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)
+
+
+def positions_within(sizes: Counts) -> Counts:
+    """0 to size - 1 for each size in turn."""
+    return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)

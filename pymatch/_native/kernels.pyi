@@ -1,0 +1,13 @@
+from pymatch._arrays import Flags, Floats, Rows
+from pymatch._work import Work
+from pymatch.distances.problem import Problem
+from pymatch.match.rules import Rule
+
+def solve(problem: Problem, design: Rule, work: Work) -> tuple[Rows, Rows, Floats, float]:
+    """The focal row, other row and cost of each link, by focal row, and the optimality gap."""
+
+def has_partner(problem: Problem, asked: Flags, work: Work) -> Flags:
+    """Whether the constraints allow each asked row any partner."""
+
+def link_costs(problem: Problem, focal: Rows, other: Rows) -> Floats:
+    """The cost of each link, infinite where it is forbidden."""

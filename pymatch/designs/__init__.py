@@ -1,0 +1,1 @@
+"""The matching designs. Each returns a `Match`."""

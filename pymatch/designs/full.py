@@ -1,0 +1,127 @@
+"""Optimal full matching."""
+
+import math
+from typing import Any, Unpack
+
+import numpy as np
+
+from pymatch import _checks
+from pymatch.designs.common import Call, Options, require_links
+from pymatch.designs.set_choice import choose_sets
+from pymatch.distances.setup import Setup
+from pymatch.errors import InputError
+from pymatch.match.result import Match
+from pymatch.match.rules import FullRule
+from pymatch.match.structure import Linked
+
+_SLACK = 1e-9  # so that 1/3 means three treated units to a control
+
+
+def full_match(
+    formula: str,
+    data: Any,
+    *,
+    min_controls: float = 0,
+    max_controls: float = math.inf,
+    mean_controls: float | None = None,
+    omit_fraction: float | None = None,
+    **options: Unpack[Options],
+) -> Match:
+    """Divide the units into sets with one treated unit or one control, at the least total distance.
+
+    Where the restrictions cannot hold for everyone, as many units are matched as they allow, and a
+    warning says so.
+
+    Args:
+        formula: `"treatment ~ covariates"`.
+        data: A pandas, polars or Arrow table.
+        min_controls: The fewest controls for each treated unit in a set; 1/3 lets three treated
+            units share a control.
+        max_controls: The most controls for each treated unit in a set.
+        mean_controls: Keep this many controls for each treated unit of a stratum.
+        omit_fraction: Leave out up to this share of each stratum's controls, or if negative, of its
+            treated units.
+        **options: As for `pair_match`.
+
+    Examples:
+        >>> import pandas as pd, pymatch as pm
+        >>> data = pd.DataFrame({"z": [1, 1, 0, 0, 0], "age": [30, 41, 29, 35, 44]})
+        >>> pm.full_match("z ~ age", data, distance=pm.Score("age")).sets.tolist()
+        [0, 1, 0, 0, 1]
+    """
+    call = Call("full_match", options)
+    least = _checks.number("min_controls", min_controls, least=0)
+    most = _checks.number("max_controls", max_controls, above=0, finite=False)
+    omit = _read_omission(mean_controls, omit_fraction, least, most)
+    setup = call.prepare(formula, data)
+    rule = _rule(setup, least, most, mean_controls, omit)
+    seeker, partner, distance, gap = call.solve(setup.problem, rule)
+    if math.isinf(gap) or (len(seeker) == 0 and max(rule.degree)[0] > 1):
+        seeker, partner, distance, gap = choose_sets(
+            call, setup.problem, rule, (seeker, partner, distance, gap)
+        )
+    restricted = least > 0 or most < math.inf
+    require_links(setup, seeker, "limits on controls" if restricted else None)
+
+    structure = Linked(setup, seeker, partner, distance, full=True)
+    for side in (0, 1):
+        if rule.degree[side][0] > 1 or rule.degree[1 - side][1] == 1:
+            call.note_shortage(setup, rule.degree[side][0], of_focal=side == 1)
+    _note_unmet(call, setup, structure, rule)
+    call.note_left_out(setup, [seeker, partner])
+    given = {
+        "min_controls": least or None,
+        "max_controls": most if most < math.inf else None,
+        "mean_controls": mean_controls,
+        "omit_fraction": omit_fraction,
+    }
+    own = {name: value for name, value in given.items() if value is not None}
+    leftover = ("crowded out", "beyond the restrictions")
+    return Match("full", structure, gap, own, tuple(call.notes), rule, leftover)
+
+
+def _read_omission(mean: float | None, omit: float | None, least: float, most: float) -> float:
+    if mean is not None and omit is not None:
+        raise InputError("mean_controls= and omit_fraction= say the same thing. Give one of them.")
+    if mean is not None and not least <= _checks.number("mean_controls", mean, above=0) <= most:
+        raise InputError(
+            f"mean_controls={mean:g} is outside min_controls={least:g} to max_controls={most:g}. "
+            "Give a number between them."
+        )
+    return 0 if omit is None else _checks.number("omit_fraction", omit, above=-1, below=1)
+
+
+def _rule(setup: Setup, least: float, most: float, mean: float | None, omit: float) -> FullRule:
+    rows = len(setup.study)
+
+    def degree(fewest: float, largest: float) -> tuple[int, int]:
+        low = math.ceil(min(fewest, rows) - _SLACK)
+        return max(low, 1), max(math.floor(min(largest, rows) + _SLACK), 1)
+
+    treated, control = degree(least, most), degree(1 / most, 1 / least if least else math.inf)
+    if least > most or treated[0] > treated[1] or control[0] > control[1]:
+        raise InputError(
+            f"No set has between min_controls={least:g} and max_controls={most:g} controls for "
+            "each treated unit. Allow a whole number of controls, or one over a whole number."
+        )
+    degrees, kept = (treated, control), (1 + min(omit, 0), 1 - max(omit, 0))
+    if setup.estimand == "ATC":
+        degrees, kept = degrees[::-1], kept[::-1]
+    means = (math.inf, math.inf if mean is None else float(mean))
+    return FullRule(degrees, kept, means[::-1] if setup.estimand == "ATC" else means)
+
+
+def _note_unmet(call: Call, setup: Setup, structure: Linked, rule: FullRule) -> None:
+    sizes = setup.problem.group_sizes()
+    mixed = np.minimum(*sizes) > 0
+    names = ("treated units", "controls")[:: -1 if setup.estimand == "ATC" else 1]
+    for side, rows in enumerate((structure.seeker, structure.partner)):
+        wanted = rule.kept_share[side] * sizes[side][mixed]
+        if rule.mean_ratio[side] < math.inf:
+            wanted = rule.mean_ratio[side] * sizes[1 - side][mixed]
+        needed, matched = int(np.rint(wanted).sum()), np.count_nonzero(np.bincount(rows))
+        if matched < needed:
+            call.note(
+                f"The restrictions and constraints cannot hold for all: {matched:,} of the "
+                f"{needed:,} {names[side]} wanted are matched."
+            )

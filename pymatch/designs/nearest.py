@@ -1,0 +1,120 @@
+"""Greedy nearest-neighbour matching."""
+
+from dataclasses import replace as changed
+from typing import Any, Unpack
+
+import numpy as np
+
+from pymatch import _checks
+from pymatch._arrays import Rows
+from pymatch.designs.common import Call, Options, require_links
+from pymatch.distances.problem import Problem
+from pymatch.distances.setup import Setup
+from pymatch.errors import InputError
+from pymatch.match.result import Match
+from pymatch.match.rules import GreedyRule
+from pymatch.match.structure import Linked
+
+
+def nearest_match(
+    formula: str,
+    data: Any,
+    *,
+    ratio: int = 1,
+    replace: bool = False,
+    order: str | None = None,
+    reuse_limit: int | None = None,
+    **options: Unpack[Options],
+) -> Match:
+    """Let each treated unit in turn take its nearest available control, as MatchIt does.
+
+    Args:
+        formula: `"treatment ~ covariates"`.
+        data: A pandas, polars or Arrow table.
+        ratio: Controls for each treated unit, taken one a round.
+        replace: Whether a control may serve several treated units. The ATE needs it, and then
+            every unit seeks partners in the other group.
+        order: `"largest"` or `"smallest"` score first, `"data"` or `"random"`. By default the
+            largest (for the ATC, the smallest), or data order where the distance is not a score.
+        reuse_limit: With replacement, the most times that a control may serve.
+        **options: As for `pair_match`.
+
+    Examples:
+        >>> import pandas as pd, pymatch as pm
+        >>> data = pd.DataFrame({"z": [1, 1, 0, 0], "age": [30, 32, 31, 50]})
+        >>> match = pm.nearest_match("z ~ age", data, distance=pm.Score("age"), replace=True)
+        >>> match.weights.tolist()
+        [1.0, 1.0, 2.0, 0.0]
+    """
+    replace = _checks.flag("replace", replace)
+    estimands = ("ATT", "ATC", "ATE") if replace else ("ATT", "ATC")
+    call = Call("nearest_match", options, estimands=estimands)
+    ratio = _checks.whole("ratio", ratio)
+    if reuse_limit is not None and _checks.whole("reuse_limit", reuse_limit) > 1 and not replace:
+        raise InputError(f"reuse_limit={reuse_limit} reuses controls. Add replace=True.")
+    if order is not None and replace and reuse_limit is None:
+        raise InputError(
+            f"order={order!r} has no effect when controls never run out. Leave it out, or add "
+            "reuse_limit=."
+        )
+    setup = call.prepare(formula, data)
+    problem, rows = setup.problem, len(setup.study)
+    reuse = int(min(reuse_limit or (rows if replace else 1), rows))
+    if order is None:
+        order = "data" if not setup.on_score or reuse == rows else "largest"
+        order = "smallest" if order == "largest" and setup.estimand == "ATC" else order
+    rule = GreedyRule(_turns(setup, order), min(ratio, rows), reuse)
+
+    sizes = problem.group_sizes()
+    expected = float(np.minimum(sizes[0] * np.minimum(ratio, sizes[1]), sizes[1] * reuse).sum())
+    seeker, partner, distance, _ = call.solve(problem, rule, expected)
+    if setup.estimand == "ATE":
+        back = call.solve(reversed_roles(problem), rule, float(sizes[1].sum()) * rule.ratio)
+        both = [np.r_[a, b] for a, b in zip((seeker, partner, distance), back, strict=False)]
+        by_seeker = np.argsort(both[0], kind="stable")
+        seeker, partner, distance = (values[by_seeker] for values in both)
+    require_links(setup, seeker)
+
+    if reuse == 1:
+        call.note_shortage(setup, ratio)
+    call.note_left_out(setup, [seeker])
+    if ratio > 1:
+        call.note_short_sets(setup, seeker, ratio)
+    own = {"ratio": ratio, "replace": replace}
+    if reuse < rows:
+        own |= {"order": order} | ({"reuse_limit": reuse} if replace else {})  # type: ignore[dict-item]
+    structure = Linked(setup, seeker, partner, distance)
+    return Match("nearest", structure, options=own, notes=tuple(call.notes), _rule=rule)
+
+
+def _turns(setup: Setup, order: str) -> Rows:
+    """Each row's place in the queue, were it focal."""
+    rows = len(setup.study)
+    places = np.arange(rows, dtype=np.int32)
+    if _checks.choice("order", order, ("largest", "smallest", "data", "random")) == "data":
+        return places
+    queue = np.random.default_rng(setup.study.seed).permutation(places)
+    if order != "random":  # the shuffle decides ties
+        queue = queue[np.argsort(setup.score[queue] * (-1 if order == "largest" else 1), kind="stable")]
+    turn = np.empty(rows, np.int32)
+    turn[queue] = places
+    return turn
+
+
+def reversed_roles(problem: Problem) -> Problem:
+    """The problem in which the other group seeks partners."""
+    matrix = problem.matrix
+    if matrix is not None and matrix.row_starts is not None:
+        from scipy import sparse
+
+        shape = (len(matrix.row_starts) - 1, int(matrix.position[~problem.focal].max()) + 1)
+        flipped = sparse.csr_array((matrix.values, matrix.columns, matrix.row_starts), shape).T.tocsr()
+        matrix = changed(
+            matrix,
+            values=flipped.data,
+            row_starts=flipped.indptr.astype(np.int64),
+            columns=flipped.indices.astype(np.int32),
+        )
+    elif matrix is not None:
+        matrix = changed(matrix, steps=matrix.steps[::-1])
+    return changed(problem, focal=~problem.focal, matrix=matrix)

@@ -1,0 +1,147 @@
+"""Optimal matching of each focal unit to partners of its own."""
+
+import math
+from typing import Any, Unpack
+
+import numpy as np
+
+from pymatch import _checks
+from pymatch.designs.common import Call, Options, group_names, require_links
+from pymatch.distances.setup import Setup
+from pymatch.errors import InputError
+from pymatch.match.result import Match
+from pymatch.match.rules import PairRule
+from pymatch.match.structure import Linked
+from pymatch.study import table
+
+
+def pair_match(
+    formula: str,
+    data: Any,
+    *,
+    ratio: int | tuple[int, int] = 1,
+    mean_controls: float | None = None,
+    pairs: int | None = None,
+    drop_cost: float | None = None,
+    fine_balance: table.Names = None,
+    **options: Unpack[Options],
+) -> Match:
+    """Match as many units as the constraints allow, then at the least total distance.
+
+    Args:
+        formula: `"treatment ~ covariates"`.
+        data: A pandas, polars or Arrow table.
+        ratio: Controls for each treated unit, or a `(least, most)` range. Where controls run
+            short, each treated unit gets one before any gets more, and a warning says so.
+        mean_controls: With a range, the mean number of controls to use. By default as many as fit.
+        pairs: Keep only the best so many pairs.
+        drop_cost: Leave out a treated unit where matching it would add more than this to the
+            total distance (Rosenbaum 2012).
+        fine_balance: Columns whose joint categories are to be equally common in both matched
+            groups, or as nearly as possible, without pairing on them.
+        **options: `distance`, `propensity`, `caliper`, `exact`, `anti_exact`, `estimand`,
+            `treated`, `missing`, `rng`, `threads`, `progress` and `executor`.
+
+    Examples:
+        >>> import pandas as pd, pymatch as pm
+        >>> data = pd.DataFrame({"z": [1, 1, 0, 0, 0], "age": [30, 41, 29, 35, 44]})
+        >>> pm.pair_match("z ~ age", data, distance=pm.Score("age")).total_distance
+        4.0
+    """
+    call = Call("pair_match", options, estimands=("ATT", "ATC"))
+    least, most = _read_ratio(ratio)
+    own = {
+        "ratio": least if least == most else [least, most],
+        "mean_controls": mean_controls,
+        "pairs": pairs,
+        "drop_cost": drop_cost,
+        "fine_balance": fine_balance,
+    }
+    own = {name: value for name, value in own.items() if value is not None}
+    _check_combination(own, least, most)
+    setup = call.prepare(formula, data, grouping=fine_balance)
+    problem, rows = setup.problem, len(setup.study)
+    category, categories = None, 0
+    if balanced := table.columns(setup.study.data, fine_balance, "fine_balance"):
+        category, categories = table.codes(balanced)
+    focal_units, other_units = problem.group_sizes()
+    widest = max(int(other_units.max()), 2)
+    rule = PairRule(
+        ratio=(min(least, widest), min(most, widest)),
+        mean_ratio=math.inf if mean_controls is None else float(mean_controls),
+        pairs=-1 if pairs is None else min(_checks.whole("pairs", pairs), rows),
+        drop_cost=math.inf if drop_cost is None else _checks.number("drop_cost", drop_cost, above=0),
+        category=category,
+        categories=categories,
+    )
+    copies = 0 if problem.line_width is None else rule.ratio[1] * int(focal_units.sum())
+    seeker, partner, distance, gap = call.solve(problem, rule, copies)
+    require_links(setup, seeker, None if drop_cost is None else "drop_cost")
+
+    structure = Linked(setup, seeker, partner, distance)
+    subset = pairs is not None or drop_cost is not None
+    if not subset:
+        call.note_shortage(setup, least)
+    call.note_left_out(setup, [seeker])
+    _note_unmet(call, setup, structure, own, rule)
+    leftover = ("not in the best subset" if subset else "crowded out", "not needed")
+    return Match("pair", structure, gap, own, tuple(call.notes), rule, leftover)
+
+
+def _read_ratio(ratio: Any) -> tuple[int, int]:
+    bounds = ratio if isinstance(ratio, tuple | list) else (ratio, ratio)
+    if len(bounds) != 2:
+        raise InputError(f"ratio={ratio!r} is not a range. Give one number, or (least, most).")
+    least, most = (_checks.whole("ratio", bound) for bound in bounds)
+    if least > most:
+        raise InputError(f"ratio={ratio!r} runs backwards. Give (least, most).")
+    return least, most
+
+
+def _check_combination(own: dict[str, Any], least: int, most: int) -> None:
+    conflicts = {
+        ("pairs", "drop_cost"): "Give one of the two.",
+        ("pairs", "fine_balance"): "Use drop_cost= to choose a finely balanced subset.",
+        ("mean_controls", "fine_balance"): "Use a fixed ratio with fine balance.",
+    }
+    for (a, b), remedy in conflicts.items():
+        if a in own and b in own:
+            raise InputError(f"{a}= and {b}= cannot be optimised together. {remedy}")
+    for name in own.keys() & {"pairs", "drop_cost"}:
+        if most > 1:
+            raise InputError(f"{name}= chooses a subset of 1:1 pairs. Leave ratio= at 1.")
+    if "mean_controls" in own:
+        mean = _checks.number("mean_controls", own["mean_controls"], above=0)
+        if not least <= mean <= most:
+            raise InputError(
+                f"mean_controls={mean:g} is outside ratio={own['ratio']}. Give a range around it."
+            )
+
+
+def _note_unmet(
+    call: Call, setup: Setup, structure: Linked, own: dict[str, Any], rule: PairRule
+) -> None:
+    seeker, partner = structure.seeker, structure.partner
+    if rule.ratio[0] > 1:
+        call.note_short_sets(setup, seeker, int(np.min(own["ratio"])))
+    if len(seeker) < own.get("pairs", 0):
+        call.note(f"pairs={own['pairs']:,} were asked for, and only {len(seeker):,} are possible.")
+    if "mean_controls" in own:
+        wanted = int(np.rint(rule.mean_ratio * setup.problem.group_sizes()[0]).sum())
+        if len(seeker) < wanted:
+            call.note(
+                f"mean_controls={rule.mean_ratio:g} needs {wanted:,} {group_names(setup)[1]}, and "
+                f"only {len(seeker):,} can be matched."
+            )
+    if rule.category is not None:
+        counts = [np.bincount(rule.category[r], minlength=rule.categories) for r in (seeker, partner)]
+        if off := int(np.abs(counts[0] - counts[1]).sum() // 2):
+            call.note(
+                f"Fine balance on {own['fine_balance']!r} is not possible. The match is as near as "
+                f"can be, with {off:,} {group_names(setup)[1]} in over-represented categories."
+            )
+    if rule.ratio[1] == 1 and 2 * len(seeker) == np.count_nonzero(setup.study.included):
+        call.note(
+            "The groups are of equal size and everyone is kept, so balance cannot change. "
+            "A caliper would leave out the poor pairs."
+        )

@@ -1,0 +1,134 @@
+"""Designs that group units into strata: coarsened exact matching and subclassification."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias, Unpack
+
+import numpy as np
+import pandas as pd
+
+from pymatch import _checks
+from pymatch._arrays import Floats, Rows, rows_of
+from pymatch.designs.common import Call, StudyOptions
+from pymatch.distances.setup import Setup
+from pymatch.errors import InputError
+from pymatch.match.result import Match
+from pymatch.match.structure import Sets, Strata
+from pymatch.study import table
+
+Bins: TypeAlias = int | Sequence[float]
+
+
+class _SubclassOptions(StudyOptions, total=False):
+    distance: Any
+
+
+def coarsened_match(
+    formula: str,
+    data: Any,
+    *,
+    bins: Bins | Mapping[str, Bins] | None = None,
+    **options: Unpack[StudyOptions],
+) -> Match:
+    """Bin each covariate, and keep the cells that hold both groups (Iacus, King and Porro 2012).
+
+    Args:
+        formula: `"treatment ~ covariates"`.
+        data: A pandas, polars or Arrow table.
+        bins: A number of equal-width bins or a list of cut points, for all covariates or in a dict
+            by covariate. A value on a cut point goes above it. By default Sturges' number of bins.
+            Factors are matched exactly.
+        **options: `propensity`, `exact`, `estimand`, `treated`, `missing` and `rng`.
+    """
+    call = Call("coarsened_match", options, StudyOptions)
+    setup = call.prepare(formula, data)
+    covariates = setup.study.covariates
+    if not covariates.names and not setup.exact:
+        raise InputError("coarsened_match needs covariates to bin. List them after the ~.")
+    numeric = [covariates.names[j] for t in covariates.terms if not t.factor for j in t.columns]
+    by_name = dict(bins) if isinstance(bins, Mapping) else dict.fromkeys(numeric, bins)
+    for name in by_name.keys() - set(numeric):
+        hint = _checks.suggestion(name, numeric)
+        raise InputError(f"bins names {name!r}, which is not a numeric covariate. {hint}")
+    sturges = math.ceil(math.log2(len(covariates.values)) + 1)
+    cells = []
+    for term in covariates.terms:
+        if term.factor:
+            cells.append(covariates.values[:, term.columns].argmax(axis=1))
+            continue
+        for name, x in ((covariates.names[j], covariates.values[:, j]) for j in term.columns):
+            own = by_name.get(name)
+            cells.append(_bin(x, sturges if own is None else own, name))
+    structure = Strata(setup, _mixed_cells(setup, cells, "Use fewer bins."), measured=False)
+    return _finish(call, "coarsened", structure, {} if bins is None else {"bins": bins})
+
+
+def _bin(x: Floats, bins: Any, name: str) -> np.ndarray:
+    if np.ndim(bins) == 0:
+        number = min(_checks.whole("bins", bins), 10**7)
+        cuts = np.linspace(x.min(), x.max(), number + 1)[1:-1]
+    else:
+        cuts = np.sort([_checks.number(f"A cut point of {name!r}", c, finite=False) for c in bins])
+    return np.searchsorted(cuts, x, side="right")
+
+
+def subclass_match(
+    formula: str,
+    data: Any,
+    *,
+    subclasses: Bins = 6,
+    **options: Unpack[_SubclassOptions],
+) -> Match:
+    """Cut the score into subclasses at quantiles of the target population.
+
+    Args:
+        formula: `"treatment ~ covariates"`.
+        data: A pandas, polars or Arrow table.
+        subclasses: Their number, or the probabilities of the quantiles to cut at. A subclass that
+            lacks one group is left unmatched.
+        **options: `distance` (a score), `propensity`, `exact`, `estimand`, `treated`, `missing`
+            and `rng`.
+    """
+    call = Call("subclass_match", options, _SubclassOptions)
+    setup = call.prepare(formula, data)
+    if not setup.on_score:
+        raise InputError(
+            f"subclass_match cuts one score, and the {setup.distance_name} distance has none. "
+            'Use "propensity", "logit" or pm.Score(...).'
+        )
+    included = setup.study.included
+    if isinstance(subclasses, Sequence | np.ndarray):
+        inner = [q for q in subclasses if q not in (0, 1)]
+        levels = np.sort([_checks.probability("A quantile in subclasses", q) for q in inner])
+    else:
+        number = min(_checks.whole("subclasses", subclasses), len(included))
+        levels = np.linspace(0, 1, number + 1)[1:-1]
+    target = included & (setup.focal | (setup.estimand == "ATE"))
+    cuts = np.quantile(setup.score[target], levels)
+    cell = np.searchsorted(cuts, setup.score[included], side="right")
+    structure = Strata(setup, _mixed_cells(setup, [cell], "Use fewer subclasses."))
+    if not setup.exact and len(structure.sets) <= len(levels):
+        call.note(f"Only {len(structure.sets)} of the {len(levels) + 1} subclasses hold both groups.")
+    return _finish(call, "subclass", structure, {"subclasses": subclasses})
+
+
+def _mixed_cells(setup: Setup, cells: list[np.ndarray], remedy: str) -> Sets:
+    """The cells, crossed with the exact strata and in their order, that hold both groups."""
+    study = setup.study
+    parts = [pd.Series(cell) for cell in cells] + [s[study.included] for s in setup.exact]
+    joint, _ = table.codes(parts)
+    if len(parts) == 1 and cells:
+        joint = np.unique(cells[0], return_inverse=True)[1].astype(np.int32)
+    found = Sets.count(joint, study.treated[study.included])
+    mixed = np.minimum(found.treated, found.controls) > 0
+    if not mixed.any():
+        raise InputError(f"No stratum holds both treated and control units. {remedy}")
+    of_row: Rows = np.full(len(study), -1, np.int32)
+    of_row[study.included] = np.where(mixed, np.cumsum(mixed) - 1, -1)[joint]
+    return Sets.count(of_row, study.treated)
+
+
+def _finish(call: Call, design: str, structure: Strata, own: dict[str, Any]) -> Match:
+    call.note_left_out(structure.setup, [rows_of(structure.sets.of_row >= 0)])
+    reason = "no partner in its stratum"
+    return Match(design, structure, options=own, notes=tuple(call.notes), _leftover=(reason, reason))

@@ -1,0 +1,1 @@
+"""How alike the matched groups are."""

@@ -1,0 +1,1 @@
+"""What makes two units close, and which pairs are allowed."""

@@ -1,0 +1,101 @@
+"""Turns covariates into points whose plain distances are the ones asked for."""
+
+import numpy as np
+
+from pymatch import _checks
+from pymatch._arrays import Flags, Floats
+from pymatch.distances.specs import Scaled
+from pymatch.errors import InputError
+from pymatch.study.covariates import Covariates
+
+_SINGULAR = 1e-13
+
+
+def _whiten(values: Floats, covariance: Floats) -> Floats:
+    """Points whose Euclidean distance uses the pseudo-inverse of `covariance`."""
+    if values.shape[1] == 0:
+        return np.zeros((len(values), 1))
+    variance, axes = np.linalg.eigh(covariance)
+    kept = variance > variance[-1] * _SINGULAR
+    # Not a matrix product, which may round equal rows differently and so split a tie.
+    return np.einsum("ij,kj->ik", np.ascontiguousarray(values), (axes[:, kept] / np.sqrt(variance[kept])).T.copy())
+
+
+def mahalanobis(covariates: Covariates, treated: Flags) -> Floats:
+    """By the pooled within-group covariance, with divisor n - 2."""
+    basis = covariates.basis
+    if len(basis) < 3:
+        raise InputError('A Mahalanobis distance needs 3 units or more. Use distance="euclidean".')
+    within = basis - np.where(treated[:, None], basis[treated].mean(0), basis[~treated].mean(0))
+    covariance = within.T @ within / (len(basis) - 2)
+    for place in np.flatnonzero(np.diag(covariance) < _SINGULAR):
+        name = covariates.term_of(covariates.independent[place]).name
+        raise InputError(
+            f"The covariate {name!r} predicts treatment perfectly, so it has no variance within "
+            "the groups and no Mahalanobis distance. Remove it from the formula."
+        )
+    return _whiten(basis, covariance)
+
+
+def average_ranks(values: Floats) -> Floats:
+    """Ranks from 1, with ties given their mean."""
+    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - (counts - 1) / 2)[place]
+
+
+def robust_mahalanobis(covariates: Covariates) -> Floats:
+    """Rosenbaum's distance on ranks, rescaled so that ties do not inflate a covariate's weight."""
+    independent = set(covariates.independent)
+    columns = [
+        column
+        for term in covariates.terms
+        for column in term.columns
+        if column in independent or (term.factor and independent.intersection(term.columns))
+    ]
+    size = len(covariates.values)
+    ranks = np.empty((size, len(columns)))
+    for place, column in enumerate(columns):
+        ranks[:, place] = average_ranks(covariates.values[:, column]) - (size + 1) / 2
+    products = ranks.T @ ranks
+    deviation = np.sqrt(np.diag(products))
+    return _whiten(ranks, products / np.outer(deviation, deviation) * (size * (size + 1) / 12))
+
+
+def _level_spacing(covariates: Covariates) -> Floats:
+    """Divisors that put any two levels of a factor one apart under the Euclidean norm."""
+    return np.array([2**0.5 if t.factor else 1 for t in covariates.terms for _ in t.columns])
+
+
+def euclidean(covariates: Covariates) -> Floats:
+    return covariates.values / _level_spacing(covariates)
+
+
+def column_widths(covariates: Covariates, spec: Scaled) -> Floats:
+    spread = np.ptp(covariates.values, axis=0)
+    widths = np.where(spread > 0, spread / 5, 1.0)
+    terms = {term.name: term.columns for term in covariates.terms}
+    known = {name: range(j, j + 1) for j, name in enumerate(covariates.names)} | terms
+    given = spec.widths
+    if given is None:
+        return widths
+    if hasattr(given, "keys"):
+        named = dict(given)  # type: ignore[arg-type]
+    elif np.ndim(given) == 0:  # type: ignore[arg-type]
+        named = dict.fromkeys(terms, given)
+    elif np.shape(given) == (len(terms),):  # type: ignore[arg-type]
+        named = dict(zip(terms, given, strict=True))  # type: ignore[arg-type]
+    else:
+        raise InputError(
+            f"widths={given!r} does not fit the {len(terms)} covariates. Give a dict by name."
+        )
+    for name, width in named.items():
+        if name not in known:
+            hint = _checks.suggestion(name, known)
+            raise InputError(f"widths names {name!r}, which is not in the formula. {hint}")
+        widths[known[name]] = _checks.number(f"widths[{name!r}]", width, above=0)
+    return widths
+
+
+def scaled(covariates: Covariates, spec: Scaled) -> Floats:
+    spacing = 1 if spec.norm == "max" else _level_spacing(covariates)
+    return covariates.values / (column_widths(covariates, spec) * spacing)

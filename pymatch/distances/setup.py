@@ -1,0 +1,191 @@
+"""Reads the options that all designs share into a study and a problem."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymatch import _checks
+from pymatch._arrays import Flags, Floats, Rows
+from pymatch.distances import metrics
+from pymatch.distances.matrix import read_matrix
+from pymatch.distances.problem import Limit, Problem
+from pymatch.distances.specs import Caliper, Scaled, Score, read_calipers
+from pymatch.errors import InputError, warn
+from pymatch.study import table
+from pymatch.study.propensity import on_all_rows
+from pymatch.study.study import Study, build_study
+
+_SCORES = ("propensity", "logit")
+_METRICS = ("mahalanobis", "robust_mahalanobis", "euclidean")
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A study with its distance and constraints. Nothing is fitted until `problem` is read."""
+
+    study: Study
+    estimand: str
+    distance: Any  # a name, a Scaled, a Score of a Series, or a matrix
+    calipers: tuple[Caliper, ...]  # each on a Series or one of the reserved names
+    exact: tuple["pd.Series[Any]", ...]
+    anti_exact: tuple["pd.Series[Any]", ...]
+
+    @property
+    def focal(self) -> Flags:
+        return ~self.study.treated if self.estimand == "ATC" else self.study.treated
+
+    @property
+    def distance_name(self) -> str:
+        if isinstance(self.distance, str):
+            return self.distance
+        return {Score: "score", Scaled: "scaled"}.get(type(self.distance), "matrix")
+
+    @property
+    def on_score(self) -> bool:
+        return self.distance_name in (*_SCORES, "score")
+
+    @property
+    def groupings(self) -> dict[str, list[str]]:
+        """The names of the `exact` and `anti_exact` columns, where there are any."""
+        options = {"exact": self.exact, "anti_exact": self.anti_exact}
+        return {name: [str(s.name) for s in group] for name, group in options.items() if group}
+
+    @cached_property
+    def score(self) -> Floats:
+        """The score being matched, or else the propensity."""
+        if isinstance(self.distance, Score):
+            return self._numbers(self.distance.values)
+        return self._numbers("logit" if self.distance_name == "logit" else "propensity")
+
+    @cached_property
+    def strata(self) -> tuple[Rows | None, int]:
+        """Each row's exact stratum, negative if it takes no part, and their number."""
+        included = self.study.included
+        if not self.exact:
+            return (None if included.all() else included.astype(np.int32) - 1), 1
+        stratum, strata = table.codes(self.exact)
+        stratum[~included] = -1
+        return stratum, strata
+
+    @cached_property
+    def problem(self) -> Problem:
+        stratum, strata = self.strata
+        given = self.distance_name == "matrix"
+        return Problem(
+            focal=self.focal,
+            points=None if given else self._points(),
+            max_norm=isinstance(self.distance, Scaled) and self.distance.norm == "max",
+            matrix=read_matrix(self.distance, self.study, treated_down=self.estimand != "ATC")
+            if given
+            else None,
+            stratum=stratum,
+            strata=strata,
+            limits=tuple(self._limit(caliper) for caliper in self.calipers),
+            anti_exact=tuple(table.codes([series])[0] for series in self.anti_exact),
+            seed=self.study.seed,
+        )
+
+    def _numbers(self, source: Any) -> Floats:
+        if isinstance(source, str):
+            scores = self.study.propensity
+            return scores.logit if source == "logit" else scores.probability
+        return table.numbers(source, self.study.included)
+
+    def _points(self) -> Floats:
+        if self.on_score:
+            points = self.score[:, None]
+            if max(np.nanmax(points), -np.nanmin(points)) > 1e300:
+                raise InputError("The score passes 1e300, where its gaps overflow. Rescale it.")
+            return points
+        covariates, included = self.study.covariates, self.study.included
+        if not covariates.names:
+            raise InputError(
+                f"The {self.distance_name} distance needs covariates, and the formula has none. "
+                "List them after the ~."
+            )
+        if isinstance(self.distance, Scaled):
+            points = metrics.scaled(covariates, self.distance)
+        elif self.distance == "mahalanobis":
+            points = metrics.mahalanobis(covariates, self.study.treated[included])
+        elif self.distance == "robust_mahalanobis":
+            points = metrics.robust_mahalanobis(covariates)
+        else:
+            points = metrics.euclidean(covariates)
+        return np.ascontiguousarray(on_all_rows(points, included, 0))
+
+    def _limit(self, caliper: Caliper) -> Limit:
+        on = caliper.on
+        penalty = math.inf if caliper.penalty is None else float(caliper.penalty)
+        if isinstance(on, str) and on == "distance":
+            if not self.on_score:
+                if caliper.sd:
+                    raise InputError(
+                        "A caliper on this distance has no standard deviation. Give it in raw units."
+                    )
+                return Limit("distance", None, float(caliper.width), penalty)
+            on = None
+        values = self.score if on is None else self._numbers(on)
+        width = float(caliper.width)
+        if caliper.sd and width < math.inf:
+            width *= float(np.std(values[self.study.included], ddof=1))
+        if on is None:
+            name = self.distance_name if self.on_score else "propensity"
+        else:
+            name = on if isinstance(on, str) else str(getattr(on, "name", ""))
+        same = self.on_score and np.array_equal(values, self.score, equal_nan=True)
+        return Limit(name, None if same else values, width, penalty)
+
+
+def prepare(
+    formula: str,
+    data: Any,
+    *,
+    distance: Any = "propensity",
+    propensity: Any = None,
+    caliper: Any = None,
+    exact: table.Names = None,
+    anti_exact: table.Names = None,
+    estimand: str = "ATT",
+    treated: Any = None,
+    missing: str = "raise",
+    rng: _checks.Rng = None,
+    grouping: table.Names = None,
+) -> Setup:
+    """`grouping` names further columns that a design uses as categories."""
+    _checks.choice("estimand", estimand, ("ATT", "ATC", "ATE"))
+    frame = table.to_frame(data)
+    measured = []
+    if isinstance(distance, str):
+        if distance in frame.columns and distance not in _SCORES + _METRICS:
+            raise InputError(f"distance={distance!r} is a column. Write pm.Score({distance!r}).")
+        _checks.choice("distance", distance, _SCORES + _METRICS)
+    elif isinstance(distance, Score):
+        measured.append(table.column(frame, distance.values, "The score"))
+        distance = Score(measured[0])
+    calipers = []
+    for each in read_calipers(caliper):
+        on: Any = each.on
+        if isinstance(on, str) and on in (*_SCORES, "distance"):
+            if on in frame.columns and not (isinstance(propensity, str) and propensity == on):
+                warn(f"The caliper is on the match's {on}. For the column, give on=data[{on!r}].")
+        elif on is not None:
+            on = table.column(frame, on, "The caliper")
+            measured.append(on)
+        calipers.append(Caliper(each.width, on, each.sd, each.penalty))
+    same = table.columns(frame, exact, "exact")
+    different = table.columns(frame, anti_exact, "anti_exact")
+    study = build_study(
+        formula,
+        frame,
+        treated=treated,
+        missing=missing,
+        propensity=propensity,
+        seed=0 if rng is None else _checks.seed_from(rng),
+        measured=measured,
+        grouping=same + different + table.columns(frame, grouping, "fine_balance"),
+    )
+    return Setup(study, estimand, distance, tuple(calipers), tuple(same), tuple(different))

@@ -1,0 +1,42 @@
+"""Why each unmatched unit was left out."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from pymatch._arrays import Flags
+from pymatch._native import kernels
+from pymatch._work import working
+from pymatch.distances.problem import Problem
+from pymatch.distances.setup import Setup
+
+
+def hard_constraints(problem: Problem) -> list[str]:
+    """The kinds of constraint, beyond exact strata, that forbid pairs."""
+    kinds = {
+        "caliper": any(limit.penalty == math.inf for limit in problem.limits),
+        "anti-exact constraint": bool(problem.anti_exact),
+        "distance matrix": problem.matrix is not None,
+    }
+    return [kind for kind, present in kinds.items() if present]
+
+
+def explain(
+    setup: Setup, left_out: Flags, leftover: tuple[str, str], *, linked: bool
+) -> pd.Categorical:
+    """`leftover` is the reason for focal and for other units that had a possible partner."""
+    names = [*leftover, "", "no partner in its exact stratum", "missing values"]
+    code = np.where(setup.focal, 0, 1)
+    if linked:
+        problem = setup.problem
+        kinds = hard_constraints(problem)
+        if kinds and left_out.any():
+            only_caliper = kinds == ["caliper"]
+            names[2] = "outside the caliper" if only_caliper else f"barred by {' or '.join(kinds)}"
+            with working("Explaining", progress=False) as work:
+                code[~kernels.has_partner(problem, left_out, work)] = 2
+        code[(np.minimum(*problem.group_sizes()) == 0)[problem.stratum_of]] = 3
+    code[~setup.study.included] = 4
+    merged, distinct = pd.factorize(pd.Index(names))
+    return pd.Categorical.from_codes(merged[code[left_out]], distinct).remove_unused_categories()

@@ -1,0 +1,246 @@
+"""`Match`, which every design returns."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymatch import _checks
+from pymatch._arrays import Flags
+from pymatch._display import Displayed, Text, figure
+from pymatch.diagnostics.balance import Balance, Sample, assess_balance, sample_sizes
+from pymatch.distances.setup import Setup, prepare
+from pymatch.errors import InputError, warn
+from pymatch.match.reasons import explain
+from pymatch.match.rules import Rule
+from pymatch.match.structure import Linked, Sets, Strata, Structure
+from pymatch.study import table
+from pymatch.study.study import Study
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Match(Displayed):
+    """Matched sets, with the study that they came from. Every Series is in the data's row order.
+
+    Attributes:
+        design: `"pair"`, `"full"`, `"nearest"`, `"radius"`, `"synthetic"`, `"coarsened"`,
+            `"subclass"` or `"given"`.
+        optimality_gap: A proven bound on how far `total_distance` is above the optimum, rounding
+            included. NaN for a design that does not optimise.
+        options: The design's own options.
+        notes: The warnings that the design gave.
+    """
+
+    design: str
+    _structure: Structure
+    optimality_gap: float = math.nan
+    options: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    _rule: Rule | None = None
+    _leftover: tuple[str, str] = ("crowded out", "not needed")
+
+    @classmethod
+    def from_sets(
+        cls,
+        formula: str,
+        data: Any,
+        sets: table.Column,
+        *,
+        distance: Any = "propensity",
+        propensity: Any = None,
+        estimand: str = "ATT",
+        treated: Any = None,
+        missing: str = "raise",
+        rng: _checks.Rng = None,
+    ) -> "Match":
+        """A match made elsewhere. `sets` labels each row's set, and is missing where unmatched."""
+        setup = prepare(
+            formula,
+            data,
+            distance=distance,
+            propensity=propensity,
+            estimand=estimand,
+            treated=treated,
+            missing=missing,
+            rng=rng,
+        )
+        study = setup.study
+        labels = table.column(study.data, sets, "sets")
+        of_row, names = pd.factorize(labels)
+        if len(names) == 0:
+            raise InputError("sets is missing in every row. Label the rows of each matched set.")
+        given = Sets.count(np.where(study.included, of_row, -1).astype(np.int32), study.treated)
+        sound = np.zeros(len(names), dtype=bool)
+        sound[: len(given)] = np.minimum(given.treated, given.controls) > 0
+        if not sound.all():
+            raise InputError(
+                f"The sets {_checks.listing(names[~sound])} lack a treated unit or a control with "
+                "complete data. Make the label missing for rows that are not matched."
+            )
+        return cls("given", Strata(setup, given), _leftover=("in no set", "in no set"))
+
+    @property
+    def _setup(self) -> Setup:
+        return self._structure.setup
+
+    @property
+    def _study(self) -> Study:
+        return self._setup.study
+
+    @cached_property
+    def _matched(self) -> Flags:
+        return self._structure.weights > 0
+
+    def _disjoint(self, purpose: str, remedy: str) -> Sets:
+        sets = self._structure.sets
+        if sets is None:
+            raise InputError(
+                f"{purpose} needs disjoint sets, and in this match some units are shared between "
+                f"sets. {remedy}"
+            )
+        return sets
+
+    @property
+    def formula(self) -> str:
+        return self._study.formula
+
+    @property
+    def estimand(self) -> str:
+        return self._setup.estimand
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The table as it was when matched."""
+        return table.to_frame(self._study.data)
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        """A row for each treated-control link."""
+        links, labels = self._structure.links, self._study.data.index.to_flat_index()
+        return pd.DataFrame(
+            {
+                "set": links.set.astype(np.int64),
+                "treated": labels[links.treated],
+                "control": labels[links.control],
+                "treated_row": links.treated.astype(np.int64),
+                "control_row": links.control.astype(np.int64),
+                "distance": links.distance,
+                "weight": links.weight,
+            }
+        )
+
+    @property
+    def sets(self) -> "pd.Series[int]":
+        """Each row's set, numbered from 0, and missing where unmatched."""
+        of_row = self._disjoint("`sets`", "Use `edges` and `weights`.").of_row
+        return self._study.series(pd.arrays.IntegerArray(of_row.astype(np.int64), of_row < 0), "set")
+
+    @property
+    def weights(self) -> "pd.Series[float]":
+        """0 where unmatched. Not rescaled: under the ATT each matched treated unit has 1."""
+        return self._study.series(self._structure.weights, "weights")
+
+    @property
+    def treatment(self) -> "pd.Series[int]":
+        """1 for treated and 0 for controls; missing where the data have no treatment."""
+        values = self._study.treated.astype(np.int64)
+        absent = self._study.data[self._study.treatment_name].isna().to_numpy()
+        shown = pd.arrays.IntegerArray(values, absent) if absent.any() else values
+        return self._study.series(shown, self._study.treatment_name)
+
+    @property
+    def propensity(self) -> "pd.Series[float]":
+        """The propensity scores, fitted now if the design had no need of them."""
+        return self._study.series(self._study.propensity.probability, "propensity")
+
+    @property
+    def total_distance(self) -> float:
+        """The sum of the links' distances, with the penalties of soft calipers."""
+        return self._structure.total_distance
+
+    @cached_property
+    def _reasons(self) -> pd.Categorical:
+        linked = isinstance(self._structure, Linked)
+        return explain(self._setup, ~self._matched, self._leftover, linked=linked)
+
+    @property
+    def unmatched(self) -> "pd.Series[str]":
+        """The reason for each unit left out, by its index label."""
+        labels = self._study.data.index[~self._matched]
+        return pd.Series(self._reasons, index=labels, name="reason", copy=True)
+
+    def matched_data(self, *, drop_unmatched: bool = True) -> pd.DataFrame:
+        """The matched rows, with their `weights` and, where sets are disjoint, their `set`.
+
+        A name that the data already use gets the prefix `match_`.
+        """
+        frame = self.data
+        added: list[pd.Series[Any]] = [self.weights]
+        if self._structure.sets is not None:
+            added.insert(0, self.sets)
+        for series in added:
+            name = str(series.name)
+            while name in frame.columns:
+                name = f"match_{name}"
+            if name != series.name:
+                warn(f"The data have a column {series.name!r}, so the match's is named {name!r}.")
+            frame[name] = series.array
+        return frame[self._matched] if drop_unmatched else frame
+
+    @property
+    def _sample(self) -> Sample:
+        structure, setup = self._structure, self._setup
+        listable = isinstance(structure, Linked) or structure.listable
+        return Sample(
+            self._study,
+            structure.weights,
+            self.estimand,
+            (lambda: (structure.links.treated, structure.links.control)) if listable else None,
+            (setup.distance_name, setup.score) if setup.on_score and self._rule else None,
+        )
+
+    def balance(self, *, denominator: str | None = None, interactions: bool = False) -> Balance:
+        """Compare the groups before and after matching.
+
+        Args:
+            denominator: Whose standard deviation, before matching, standardises differences:
+                `"treated"`, `"control"` or `"pooled"`. By default that of the estimand.
+            interactions: Also compare the squares and pairwise products of the covariates.
+        """
+        return assess_balance(self._sample, denominator, _checks.flag("interactions", interactions))
+
+    def summary(self) -> str:
+        """Who was matched, how closely, and why the rest were not."""
+        return Text(repr(self))
+
+    def _title(self) -> str:
+        return f"{self.design.capitalize()} match for the {self.estimand}: {self.formula}"
+
+    def _facts(self) -> list[tuple[str, Any]]:
+        sets = self._structure.sets
+        facts: list[tuple[str, Any]] = [
+            ("sets", len(sets) if sets is not None else int(self._structure.links.set.max()) + 1)
+        ]
+        if isinstance(self._structure, Linked):
+            facts += [("distance", self._setup.distance_name)]
+            facts += [
+                ("caliper", f"{figure(limit.width)} on {limit.name}")
+                for limit in self._setup.problem.limits
+            ]
+            facts += [("total distance", self.total_distance)]
+        if not math.isnan(self.optimality_gap):
+            facts += [("above optimum by at most", self.optimality_gap)]
+        facts += [(name, str(value)) for name, value in self._setup.groupings.items()]
+        return facts + [("note", note) for note in self.notes]
+
+    def _tables(self) -> list[pd.DataFrame]:
+        sizes = sample_sizes(self._study, self._structure.weights)
+        is_treated, reasons = self._study.treated[~self._matched], self._reasons
+        for code, reason in enumerate(reasons.categories):
+            these = is_treated[reasons.codes == code]
+            sizes.loc[f"unmatched: {reason}"] = [these.sum(), (~these).sum()]
+        return [sizes]

@@ -1,0 +1,58 @@
+"""What the core is asked to solve. The fields mirror cpp/matching/designs.hpp."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, TypeAlias
+
+from pymatch._arrays import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class PairRule:
+    kind: ClassVar[str] = "pair"
+    ratio: tuple[int, int] = (1, 1)
+    mean_ratio: float = math.inf
+    pairs: int = -1
+    drop_cost: float = math.inf
+    category: Rows | None = None
+    categories: int = 0
+
+    @property
+    def plain(self) -> bool:
+        """True for 1:1 pairs, as many as possible."""
+        unlimited = self.drop_cost == self.mean_ratio == math.inf
+        return self.ratio == (1, 1) and unlimited and not reaches_across_strata(self)
+
+
+@dataclass(frozen=True, eq=False)
+class FullRule:
+    """Each tuple is for the focal group, then the other."""
+
+    kind: ClassVar[str] = "full"
+    degree: tuple[tuple[int, int], tuple[int, int]]
+    kept_share: tuple[float, float] = (1, 1)
+    mean_ratio: tuple[float, float] = (math.inf, math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class GreedyRule:
+    kind: ClassVar[str] = "greedy"
+    turn: Rows
+    ratio: int
+    reuse_limit: int
+
+
+Rule: TypeAlias = PairRule | FullRule | GreedyRule
+
+
+def reaches_across_strata(rule: Rule) -> bool:
+    return isinstance(rule, PairRule) and (rule.pairs >= 0 or rule.category is not None)
+
+
+def on_rows(rule: Rule, rows: Rows) -> Rule:
+    """The rule for Problem.take(rows)."""
+    if isinstance(rule, GreedyRule):
+        return replace(rule, turn=rule.turn[rows])
+    if isinstance(rule, PairRule) and rule.category is not None:
+        return replace(rule, category=rule.category[rows])
+    return rule

@@ -1,0 +1,1 @@
+"""From a table to a study: treatment, covariates and propensity scores."""

@@ -1,0 +1,204 @@
+"""The covariates as a numeric matrix, with one indicator for every level of a factor."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from pymatch._arrays import Flags, Floats
+from pymatch._work import require_memory
+from pymatch.errors import InputError, LimitError
+from pymatch.study import table
+from pymatch.study.formula import Formula
+
+MOST_LEVELS = 2_000
+MOST_COLUMNS = 5_000
+# A column is collinear if the earlier ones leave less than this share of its variance.
+_COLLINEAR = 1e-12
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    columns: range
+    factor: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """`values` has a row for each unit that takes part, and is stored by column."""
+
+    names: tuple[str, ...]
+    terms: tuple[Term, ...]
+    values: Floats
+
+    @cached_property
+    def _standardised(self) -> tuple[Floats, list[int]]:
+        scaled = self.values - self.values[:1]  # a constant column becomes exactly zero
+        size = np.maximum(scaled.max(axis=0), -scaled.min(axis=0))
+        scaled /= np.where(size > 0, size, 1)
+        scaled -= scaled.mean(axis=0)
+        gram = scaled.T @ scaled
+        deviation = np.sqrt(np.where(size > 0, np.diag(gram), 1))
+        kept = _independent_columns(gram / np.outer(deviation, deviation))
+        scaled *= np.sqrt(len(scaled)) / deviation
+        return (scaled if len(kept) == len(self.names) else scaled[:, kept]), kept
+
+    @property
+    def independent(self) -> list[int]:
+        """The columns that are neither constant nor a linear function of earlier ones."""
+        return self._standardised[1]
+
+    @property
+    def basis(self) -> Floats:
+        """The independent columns, with mean 0 and variance 1."""
+        return self._standardised[0]
+
+    def term_of(self, column: int) -> Term:
+        return next(term for term in self.terms if column in term.columns)
+
+
+def _independent_columns(correlation: Floats) -> list[int]:
+    """Cholesky factorisation in the given order, passing over columns with nothing left."""
+    factor = np.zeros_like(correlation)
+    kept = []
+    for j in range(len(correlation)):
+        rest = correlation[j:, j] - factor[j:, :j] @ factor[j, :j]
+        if rest[0] > _COLLINEAR:
+            factor[j:, j] = rest / np.sqrt(rest[0])
+            kept.append(j)
+    return kept
+
+
+def build_covariates(formula: Formula, frame: pd.DataFrame, included: Flags) -> Covariates:
+    """Missing values that remain in included rows are filled, and get an indicator."""
+    variables: dict[str, pd.Series[Any]] = {}
+    indicators: dict[str, pd.Series[Any]] = {}
+    everyone = included.all()
+    for name in formula.variables:
+        series = frame[name] if everyone else frame[name][included]
+        if not table.is_numeric(series):
+            variables[name] = _as_factor(series)
+            continue
+        values = table.numbers(series)
+        absent = np.isnan(values)
+        if absent.any():
+            values = np.where(absent, 0 if absent.all() else values[~absent].mean(), values)
+            indicators[f"{name}[missing]"] = pd.Series(absent, index=series.index, dtype=float)
+        variables[name] = pd.Series(values, index=series.index, copy=False)
+    rows = int(np.count_nonzero(included))
+    if formula.terms is None:
+        return _stack([_expand(*item) for item in (variables | indicators).items()], rows)
+    blocks = _evaluate(formula.terms, variables, rows) if variables else []
+    return _stack(blocks + [_expand(*item) for item in indicators.items()], rows)
+
+
+def _as_factor(series: "pd.Series[Any]") -> "pd.Series[Any]":
+    if types.is_datetime64_any_dtype(series) or types.is_timedelta64_dtype(series):
+        raise InputError(
+            f"The covariate {series.name!r} holds dates or durations. Convert it to a number, "
+            "such as days since the study began."
+        )
+    declared = isinstance(series.dtype, pd.CategoricalDtype)
+    try:
+        found, levels = pd.factorize(series, sort=True)
+    except TypeError as error:
+        raise InputError(
+            f"The covariate {series.name!r} holds neither numbers nor categories. Convert it."
+        ) from error
+    labels = pd.Index([str(level) for level in levels])
+    if not declared and len(labels) > 10:
+        words = np.flatnonzero(pd.isna(pd.to_numeric(labels, errors="coerce")))
+        if 0 < len(words) <= len(labels) / 10:
+            raise table.not_a_number(series, int(np.isin(found, words).argmax()))
+    if len(labels) > MOST_LEVELS:
+        raise LimitError(
+            f"The covariate {series.name!r} has {len(labels):,} categories, over the limit of "
+            f"{MOST_LEVELS:,}. Convert it to numbers, merge categories, or pass it as exact=."
+        )
+    if (found < 0).any():
+        labels = labels.append(pd.Index(["missing"]))
+    merged, distinct = pd.factorize(labels)
+    return pd.Series(pd.Categorical.from_codes(merged[found], distinct), index=series.index)
+
+
+@dataclass(frozen=True)
+class _Block:
+    """One term. A factor may give its level codes in place of its indicators."""
+
+    term: str
+    names: list[str]
+    values: Any
+    factor: bool
+
+
+def _expand(name: str, series: "pd.Series[Any]") -> _Block:
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        names = [f"{name}[{level}]" for level in series.cat.categories]
+        return _Block(str(name), names, series.cat.codes.to_numpy(), True)
+    return _Block(str(name), [str(name)], series.to_numpy()[:, None], False)
+
+
+def _check_size(rows: int, width: int) -> None:
+    remedy = "Use fewer covariates, or pass a factor with many levels as exact=."
+    if width > MOST_COLUMNS:
+        raise LimitError(
+            f"The formula makes {width:,} columns, over the limit of {MOST_COLUMNS:,}. {remedy}"
+        )
+    require_memory(24 * rows * width, f"{rows:,} rows of {width:,} covariate columns", remedy)
+
+
+def _evaluate(terms: Any, variables: dict[str, "pd.Series[Any]"], rows: int) -> list[_Block]:
+    import formulaic
+
+    def width(expression: str) -> int:
+        inner = expression.removeprefix("C(").removesuffix(")").strip("`")
+        if inner not in variables or (inner == expression and table.is_numeric(variables[inner])):
+            return 1
+        return variables[inner].nunique()
+
+    _check_size(rows, sum(int(np.prod([width(f.expr) for f in t.factors])) for t in terms))
+    frame = pd.DataFrame({name: series.array for name, series in variables.items()})
+    try:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            matrix = terms.get_model_matrix(
+                frame, context={}, ensure_full_rank=False, na_action="ignore", output="numpy"
+            )
+        values = np.asarray(matrix, dtype=np.float64)
+    except (formulaic.errors.FormulaicError, TypeError, ValueError) as error:
+        raise InputError(f"The formula cannot be evaluated. Correct it: {error}") from error
+    blocks = []
+    for term, places in matrix.model_spec.term_indices.items():
+        if str(term) == "1" or not places:
+            continue
+        own = values[:, places]
+        if faults := int((~np.isfinite(own)).any(axis=1).sum()):
+            raise InputError(
+                f"The term {str(term)!r} is infinite or undefined in {faults:,} rows. "
+                "Change the transformation, for example log(x + 1) for log(x)."
+            )
+        factor = len(places) > 1 and np.isin(own, (0, 1)).all() and (own.sum(axis=1) == 1).all()
+        names = [matrix.model_spec.column_names[place] for place in places]
+        blocks.append(_Block(str(term), names, own, bool(factor)))
+    return blocks
+
+
+def _stack(blocks: list[_Block], rows: int) -> Covariates:
+    names = [name for block in blocks for name in block.names]
+    _check_size(rows, len(names))
+    values = np.empty((rows, len(names)), order="F")
+    terms, start = [], 0
+    for block in blocks:
+        end = start + len(block.names)
+        if block.values.ndim == 1:
+            for level in range(end - start):
+                values[:, start + level] = block.values == level
+        else:
+            values[:, start:end] = block.values
+        terms.append(Term(block.term, range(start, end), block.factor))
+        start = end
+    return Covariates(tuple(names), tuple(terms), values)

@@ -1,0 +1,111 @@
+"""Propensity scores: given, fitted by logistic regression, or learned by a classifier."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymatch import _checks
+from pymatch._arrays import Flags, Floats
+from pymatch.errors import InputError
+from pymatch.study import table
+from pymatch.study.covariates import Covariates
+from pymatch.study.learners import assign_folds, fitted
+from pymatch.study.logistic import expit, fit_logistic
+
+
+@dataclass(frozen=True)
+class CrossFit:
+    """Score each unit with a copy of `classifier` that was trained on the other folds."""
+
+    classifier: Any
+    folds: int = 5
+
+    def __post_init__(self) -> None:
+        _checks.whole("folds", self.folds, least=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Propensity:
+    """A score for each row, NaN where the row takes no part."""
+
+    probability: Floats
+    source: str
+    # A fitted model's own log odds, which keep their precision where the probability nears 1.
+    fitted_logit: Floats | None = None
+
+    @cached_property
+    def logit(self) -> Floats:
+        if self.fitted_logit is not None:
+            return self.fitted_logit
+        return np.log(self.probability) - np.log1p(-self.probability)
+
+
+def is_model(source: Any) -> bool:
+    return source is None or isinstance(source, CrossFit) or hasattr(source, "fit")
+
+
+def on_all_rows(values: Floats, included: Flags, fill: float = np.nan) -> Floats:
+    """Spread values for the included rows over all rows."""
+    if len(values) == len(included):
+        return values
+    spread = np.full((len(included), *values.shape[1:]), fill)
+    spread[included] = values
+    return spread
+
+
+def given_propensity(series: "pd.Series[Any]", used: Flags) -> Propensity:
+    scores = table.numbers(series, used)
+    if not used.all():
+        scores = np.where(used, scores, np.nan)
+    if not (scores.min() > 0 and scores.max() < 1):
+        outside = used & ~((scores > 0) & (scores < 1))
+        if outside.any():
+            first = int(outside.argmax())
+            raise InputError(
+                f"The propensity {series.name!r} is missing or not strictly between 0 and 1 in "
+                f"{outside.sum():,} rows; it is {scores[first]:g} at "
+                f"{table.describe_row(series, first)}. Give probabilities in (0, 1); to match on "
+                "another kind of score, use distance=pm.Score(...)."
+            )
+    return Propensity(scores, "given")
+
+
+def fit_propensity(
+    model: Any, covariates: Covariates, treated: Flags, included: Flags, seed: int
+) -> Propensity:
+    treated = treated[included]
+    if model is None:
+        logit = on_all_rows(fit_logistic(covariates, treated), included)
+        inside = np.minimum(expit(logit), np.nextafter(1, 0))
+        return Propensity(inside, "logistic" if covariates.names else "constant", logit)
+
+    classifier = model.classifier if isinstance(model, CrossFit) else model
+    name = type(classifier).__name__
+    if not hasattr(classifier, "predict_proba"):
+        raise InputError(
+            f"propensity={name} gives no probabilities. Use a classifier with predict_proba."
+        )
+    x = covariates.values
+    if isinstance(model, CrossFit):
+        smaller = min(treated.sum(), (~treated).sum())
+        if model.folds > smaller:
+            raise InputError(
+                f"folds={model.folds} exceeds the {smaller} units of the smaller group. Use fewer."
+            )
+        fold = assign_folds(treated, int(model.folds), seed)
+        scores = np.empty(len(x))
+        for held in (fold == k for k in range(int(model.folds))):
+            trained = fitted(classifier, x[~held], treated[~held], seed)
+            scores[held] = trained.predict_proba(x[held])[:, 1]
+        name = f"cross-fitted {name}"
+    else:
+        scores = fitted(classifier, x, treated, seed).predict_proba(x)[:, 1].astype(np.float64)
+    if certain := np.count_nonzero(~((scores > 0) & (scores < 1))):
+        raise InputError(
+            f"propensity={name} gives {certain:,} units a probability of exactly 0 or 1. "
+            "Regularise it (larger leaves, say), or wrap it in CalibratedClassifierCV."
+        )
+    return Propensity(on_all_rows(scores, included), name)

@@ -1,0 +1,110 @@
+"""A table read through a formula."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymatch import _checks
+from pymatch._arrays import Flags
+from pymatch.errors import InputError, warn
+from pymatch.study import table
+from pymatch.study.covariates import Covariates, build_covariates
+from pymatch.study.formula import parse_formula
+from pymatch.study.propensity import Propensity, fit_propensity, given_propensity, is_model
+from pymatch.study.treatment import read_treatment
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    data: pd.DataFrame
+    formula: str
+    treatment_name: str
+    variables: tuple[str, ...]  # the columns that the covariates use
+    treated: Flags
+    included: Flags  # false for rows set aside by missing="drop"
+    covariates: Covariates
+    model: Any  # a Propensity, or what will fit one
+    seed: int
+
+    def __len__(self) -> int:
+        return len(self.treated)
+
+    @cached_property
+    def propensity(self) -> Propensity:
+        if isinstance(self.model, Propensity):
+            return self.model
+        return fit_propensity(self.model, self.covariates, self.treated, self.included, self.seed)
+
+    def scores(self, source: Any, used: Flags) -> Propensity:
+        """The study's own scores, or for the `used` rows those of another `propensity=`."""
+        if source is None:
+            return self.propensity
+        if is_model(source):
+            return fit_propensity(source, self.covariates, self.treated, self.included, self.seed)
+        return given_propensity(table.column(self.data, source, "propensity"), used)
+
+    def series(self, values: Any, name: str) -> "pd.Series[Any]":
+        return pd.Series(values, index=self.data.index, name=name, copy=True)
+
+
+def build_study(
+    formula: str,
+    frame: pd.DataFrame,
+    *,
+    treated: Any = None,
+    missing: str = "raise",
+    propensity: Any = None,
+    seed: int = 0,
+    measured: Sequence["pd.Series[Any]"] = (),
+    grouping: Sequence["pd.Series[Any]"] = (),
+) -> Study:
+    """`measured` and `grouping` are the other columns in use, as numbers and as categories."""
+    _checks.choice("missing", missing, ("raise", "drop", "indicate"))
+    parsed = parse_formula(formula, frame)
+    treatment = table.column(frame, parsed.treatment, "The formula")
+    variables = table.columns(frame, parsed.variables, "The formula")
+    given = [] if is_model(propensity) else [table.column(frame, propensity, "propensity")]
+    included = _complete_rows([treatment, *given, *measured], [*variables, *grouping], missing)
+    is_treated = read_treatment(treatment, treated)
+    if not included.all() and is_treated[included].sum() in (0, included.sum()):
+        raise InputError(
+            'missing="drop" leaves only one group, or no one. Leave the incomplete columns out, '
+            'or use missing="indicate".'
+        )
+    return Study(
+        data=frame,
+        formula=formula,
+        treatment_name=parsed.treatment,
+        variables=parsed.variables,
+        treated=is_treated,
+        included=included,
+        covariates=build_covariates(parsed, frame, included),
+        model=given_propensity(given[0], included) if given else propensity,
+        seed=seed,
+    )
+
+
+def _complete_rows(
+    essential: list["pd.Series[Any]"], fillable: list["pd.Series[Any]"], missing: str
+) -> Flags:
+    complete = np.ones(len(essential[0]), dtype=bool)
+    counts = {}
+    for series in essential if missing == "indicate" else essential + fillable:
+        absent = pd.isna(series.array)
+        if absent.any():
+            complete &= ~absent
+            counts[series.name] = int(absent.sum())
+    if not counts:
+        return complete
+    found = ", ".join(f"{name!r} ({count:,})" for name, count in counts.items())
+    if missing != "drop":
+        remedy = 'Use missing="drop" to leave those rows unmatched'
+        if not any(series.name in counts for series in essential):
+            remedy += ', or missing="indicate" to fill the values and add indicators'
+        raise InputError(f"Values are missing in {found}. {remedy}.")
+    warn(f"{np.count_nonzero(~complete):,} rows stay unmatched for missing values in {found}.")
+    return complete

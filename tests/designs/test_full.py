@@ -1,0 +1,143 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import pymatch as pm
+from tests.support.invariants import check_match
+from tests.support.oracles import Programme, best_full, best_pairs
+from tests.support.problems import any_case, confounded, general_case, line_case, on_line, seeds
+
+
+def set_sizes(match):
+    return pd.crosstab(match.sets, match.treatment)
+
+
+def least_cover(cost):
+    """Every unit's nearest link, less the best matching of the savings from sharing one."""
+    cost = cost[np.isfinite(cost).any(1)][:, np.isfinite(cost).any(0)]
+    rows, columns = cost.min(1), cost.min(0)
+    net = np.minimum(cost - rows[:, None] - columns, 0)
+    size, total = best_pairs(net - net.min())
+    return sum(cost.shape), rows.sum() + columns.sum() + total + size * net.min()
+
+
+def assert_least_cover(case, **options):
+    match = case.run(pm.full_match, **options)
+    check_match(match, case.cost)
+    units, total = least_cover(case.cost)
+    assert (match.weights > 0).sum() == units
+    assert match.total_distance == pytest.approx(total, rel=1e-9, abs=1e-11 * match.edges.distance.max())
+
+
+@given(seeds, st.sampled_from([8, 40, 400]), st.sampled_from(["ATT", "ATC", "ATE"]))
+def test_full_match_on_a_score_is_the_least_edge_cover(seed, most, estimand):
+    assert_least_cover(line_case(seed, most), estimand=estimand)
+
+
+@given(seeds, st.sampled_from([8, 80]), st.sampled_from(["ATT", "ATC", "ATE"]))
+def test_full_match_under_any_constraints_is_the_least_edge_cover(seed, most, estimand):
+    assert_least_cover(general_case(seed, most), estimand=estimand)
+
+
+@settings(max_examples=settings().max_examples // 10)
+@given(seeds)
+def test_large_full_matches_are_the_least_edge_cover(seed):
+    assert_least_cover(general_case(seed, 1500, least=600))
+
+
+RESTRICTIONS = [
+    (0, 2, (1, 2), (1, np.inf)),
+    (0.5, 3, (1, 3), (1, 2)),
+    (1, np.inf, (1, np.inf), (1, 1)),
+    (1 / 3, 1, (1, 1), (1, 3)),
+    (2, 3.5, (2, 3), (1, 1)),
+    (0.25, 0.5, (1, 1), (2, 4)),
+]
+
+
+@given(seeds, st.sampled_from(RESTRICTIONS), st.sampled_from(["ATT", "ATC"]))
+def test_restrictions_hold_and_as_many_are_matched_as_they_allow(seed, restriction, estimand):
+    least, most, treated, control = restriction
+    case = any_case(seed, 20)
+    units, total = best_full(case.cost, treated, control)
+    options = {"min_controls": least, "max_controls": most, "estimand": estimand}
+    if units == 0:
+        with pytest.raises(pm.InputError, match="limits on controls"):
+            case.run(pm.full_match, **options)
+        return
+    match = case.run(pm.full_match, **options)
+    check_match(match, case.cost)
+    sizes = set_sizes(match)
+    assert (sizes[0] / sizes[1]).between(least, most).all()
+    assert sizes.to_numpy().sum() == units
+    assert match.total_distance == pytest.approx(total, rel=1e-5, abs=0)
+    assert match.notes or units == len(case.data) or "exact" in case.options
+
+
+@given(seeds, st.sampled_from(["omit_fraction", "negative", "mean_controls"]), st.sampled_from(["ATT", "ATC"]))
+def test_omitting_some_of_a_group(seed, kind, estimand):
+    case = any_case(seed, 20)
+    assume(np.isfinite(case.cost).all())
+    options = {"omit_fraction": -0.3} if kind == "negative" else {kind: 0.3 if kind[0] == "o" else 1.5}
+    cost = case.cost.T if kind == "negative" else case.cost
+    kept = min(round(1.5 * len(cost) if kind == "mean_controls" else 0.7 * cost.shape[1]), cost.shape[1])
+    match = case.run(pm.full_match, estimand=estimand, **options)
+    check_match(match, case.cost)
+    p = Programme(cost, cost.shape[1])
+    p.limit(p.row_sums, low=1)
+    p.limit(p.extra, high=1)
+    p.limit(p.column_sums - p.extra, low=0)
+    p.limit(p.extra.sum(0), low=kept)
+    assert match.total_distance == pytest.approx(p.minimise(p.cost) * p.unit, rel=1e-7, abs=0)
+
+
+def test_a_large_unfillable_minimum_still_holds_and_is_reported():
+    data = confounded(600)
+    with pytest.warns(pm.PymatchWarning, match="chosen by rounding"):
+        match = pm.full_match("z ~ x0 + x1", data, min_controls=3)
+    check_match(match)
+    sizes = set_sizes(match)
+    assert (sizes[0] >= 3).all()
+    assert (len(sizes), sizes[0].sum()) == ((data.z == 0).sum() // 3, (data.z == 0).sum())
+    assert match.optimality_gap == match.total_distance
+
+
+@pytest.mark.parametrize("distance", ["propensity", "mahalanobis"])
+@pytest.mark.parametrize("options", [{}, {"max_controls": 9}])
+def test_equal_optima_have_even_sets(distance, options):
+    data = on_line([0] * 5 + [1] * 12, [0] * 20 + [1] * 4)
+    match = pm.full_match("z ~ x", data, distance=distance, **options)
+    check_match(match)
+    assert match.total_distance == 0
+    assert sorted(set_sizes(match).to_numpy().tolist()) == [[1, 3]] * 4 + [[4, 1]] * 5
+
+
+def test_weights_follow_the_estimand():
+    data = on_line([0, 9, 9.5], [0.1, 0.2, 9.2])
+    weights = {
+        estimand: pm.full_match("z ~ 1", data, distance=pm.Score("x"), estimand=estimand).weights.tolist()
+        for estimand in ("ATT", "ATC", "ATE")
+    }
+    assert weights == {
+        "ATT": [1, 1, 1, 0.5, 0.5, 2],
+        "ATC": [2, 0.5, 0.5, 1, 1, 1],
+        "ATE": [3, 1.5, 1.5, 1.5, 1.5, 3],
+    }
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"min_controls": 3, "max_controls": 2}, "No set has between"),
+        ({"min_controls": 1.2, "max_controls": 1.8}, "No set has between"),
+        ({"max_controls": 0}, "above 0"),
+        ({"omit_fraction": 1}, "below 1"),
+        ({"omit_fraction": 0.1, "mean_controls": 1}, "Give one of them"),
+        ({"mean_controls": 3, "max_controls": 2}, "outside min_controls"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(pm.InputError, match=message):
+        pm.full_match("z ~ 1", on_line([1, 2], [5, 9, 3]), distance=pm.Score("x"), **options)
