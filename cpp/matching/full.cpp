@@ -61,14 +61,12 @@ Solution solve_by_flow(const Problem& problem, const FullDesign& design, Rows al
   std::vector<Index> rows(all.begin(), all.end());
   Classes classes = find_classes(problem, rows);
   const std::array<double, 2> wanted = wanted_units(design, classes);
-  const auto build = [&](const Classes& some, const CostScale& scale, double share) {
-    return full_network(design, some, scale, {wanted[kFocal] * share, wanted[kOther] * share});
-  };
   const Side demanding = design.degree[kOther].least > 1 ? kOther : kFocal;
   const Index least = design.degree[demanding].least;
   for (bool first = true; classes.size(demanding) > 0; first = false) {
-    FlowSolution flow =
-        solve_growing(problem, classes, CostScale(problem, classes), build, context.share(first));
+    const CostScale scale(problem, classes);
+    const Network network = full_network(design, classes, scale, wanted);
+    FlowSolution flow = solve_growing(problem, classes, scale, network, context.share(first));
     prune(flow.bundles, classes, {design.degree[kFocal].least, design.degree[kOther].least});
     Solution solution{deal(problem, classes, flow.bundles), flow.gap};
     const std::vector<Index> dropped =
@@ -87,12 +85,12 @@ Solution solve_by_flow(const Problem& problem, const FullDesign& design, Rows al
 }  // namespace
 
 Solution match(const Problem& problem, const FullDesign& design, const Context& context) {
-  const auto unrestricted = [&](Side side) {
-    return design.degree[side].least == 1 && design.degree[side].most >= problem.rows &&
-           design.kept_share[side] == 1 && design.mean_ratio[side] == kInfinity;
-  };
-  const bool on_line = problem.is_line() && unrestricted(kFocal) && unrestricted(kOther);
   return solve_strata(problem, context, [&](Rows rows, const Context& inner) {
+    const auto unrestricted = [&](Side side) {
+      return design.degree[side].least == 1 && design.degree[side].most >= count(rows) &&
+             design.kept_share[side] == 1 && design.mean_ratio[side] == kInfinity;
+    };
+    const bool on_line = problem.is_line() && unrestricted(kFocal) && unrestricted(kOther);
     return on_line ? cover_line(problem, Line(problem, rows, inner))
                    : solve_by_flow(problem, design, rows, inner);
   });

@@ -78,7 +78,7 @@ Solution greedy_search(const Problem& problem, Rows rows, const GreedyDesign& de
       if (stock.exhausted(offer.target)) continue;
       const Index partner = stock.take(offer.target, chooser.partners);
       if (partner < 0) continue;
-      if (stock.exhausted(offer.target)) index->withdraw(offer.target);
+      if (stock.exhausted(offer.target)) index->set_price(offer.target, CostIndex::kWithdrawn);
       chooser.partners.push_back(partner);
       solution.links.push_back({chooser.row, partner, offer.cost});
       return true;

@@ -15,8 +15,7 @@ Wide tier_ratio(const PairDesign& design) { return 2 * design.categories + 2; }
 
 // Hub 0 closes the circulation. With fine balance, flow leaves the hub of a focal unit's category
 // and returns to the hub of its partner's, and any surplus pays to pass through hub 0.
-Network pair_network(const PairDesign& design, const Classes& classes, const CostScale& scale,
-                     double share) {
+Network pair_network(const PairDesign& design, const Classes& classes, const CostScale& scale) {
   const bool capped = design.pairs >= 0 || design.mean_ratio < kInfinity;
   Network network(classes, 1 + std::max<Index>(design.categories, capped));
   const auto hub = [&](Side side, Index c) -> Index {
@@ -44,7 +43,7 @@ Network pair_network(const PairDesign& design, const Classes& classes, const Cos
   }
   if (capped) {
     const double links =
-        design.pairs >= 0 ? design.pairs * share : design.mean_ratio * classes.units(kFocal);
+        design.pairs >= 0 ? design.pairs : design.mean_ratio * classes.units(kFocal);
     network.join_hubs(1, 0, std::llrint(links), 0);
   }
   return network;
@@ -72,8 +71,8 @@ Solution match(const Problem& problem, const PairDesign& design, const Context& 
     }
     const Classes classes = find_classes(problem, rows, design.category);
     const CostScale scale(problem, classes, cost_bits(design, count(rows)));
-    const auto build = [&](auto&&... arguments) { return pair_network(design, arguments...); };
-    const FlowSolution flow = solve_growing(problem, classes, scale, build, inner);
+    const Network network = pair_network(design, classes, scale);
+    const FlowSolution flow = solve_growing(problem, classes, scale, network, inner);
     return {deal(problem, classes, flow.bundles), flow.gap};
   };
   return solve_strata(problem, context, solve, pooled);

@@ -6,6 +6,7 @@
 #include "common/context.hpp"
 #include "matching/classes.hpp"
 #include "matching/flow/network.hpp"
+#include "matching/search/cost_scale.hpp"
 
 namespace pymatch {
 
@@ -17,6 +18,6 @@ struct FlowSolution {
 // Solves on a few links for each unit, searches all pairs for links that the potentials price as
 // improvements, adds them and repeats. When there are none, the potentials prove the optimum.
 FlowSolution solve_growing(const Problem& problem, const Classes& classes, const CostScale& scale,
-                           const NetworkBuilder& build, const Context& context);
+                           const Network& network, const Context& context);
 
 }  // namespace pymatch

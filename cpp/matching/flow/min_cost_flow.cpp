@@ -62,7 +62,7 @@ void check_optimal(const std::vector<Arc>& arcs, const Flow& flow) {
   bool optimal = true;
   for (std::size_t a = 0; a < arcs.size(); ++a) {
     const Arc& arc = arcs[a];
-    const Wide reduced = arc.cost + flow.potential[arc.from] - flow.potential[arc.to];
+    const Wide reduced = flow.reduced_cost(arc);
     const std::int64_t amount = flow.amount[a];
     optimal &= amount >= (reduced < 0 ? arc.capacity : 0);
     optimal &= amount <= (reduced > 0 ? 0 : arc.capacity);
@@ -76,28 +76,40 @@ void check_optimal(const std::vector<Arc>& arcs, const Flow& flow) {
 
 }  // namespace
 
-Flow min_cost_circulation(Index nodes, const std::vector<Arc>& arcs, const Context& context) {
+// LEMON cannot be given a start, so it solves for the change: a circulation on the residual graph,
+// at the reduced costs. That graph is transposed, which suits the tree that LEMON begins with.
+void reoptimise(const std::vector<Arc>& arcs, Flow& flow, const Context& context) {
+  const Index nodes = count(flow.potential);
+  // Residual arc 2a adds flow to arc a, and 2a + 1 takes it away.
+  const auto room = [&](std::size_t r) {
+    return r % 2 == 0 ? arcs[r / 2].capacity - flow.amount[r / 2] : flow.amount[r / 2];
+  };
+  const auto start = [&](std::size_t r) {
+    return room(r) == 0 ? -1 : r % 2 == 0 ? arcs[r / 2].to : arcs[r / 2].from;
+  };
+  const auto order = group_by(2 * arcs.size(), nodes, start, [](std::size_t r) { return r; }).items;
+  std::vector<Arc> residual(order.size());
+  std::ranges::transform(order, residual.begin(), [&](std::size_t r) {
+    const Arc& arc = arcs[r / 2];
+    const Wide cost = flow.reduced_cost(arc);
+    return r % 2 == 0 ? Arc{arc.to, arc.from, room(r), cost} : Arc{arc.from, arc.to, room(r), -cost};
+  });
   check_range(nodes, arcs);
-  const std::vector<Index> order =
-      group_by(
-          arcs.size(), nodes, [&](std::size_t a) { return arcs[a].from; },
-          [](std::size_t a) { return static_cast<Index>(a); })
-          .items;
-  std::vector<Arc> sorted(arcs.size());
-  std::ranges::transform(order, sorted.begin(), [&](Index a) { return arcs[a]; });
 
-  const auto result = std::make_shared<Flow>();
-  auto task = [result, nodes, owned = std::move(sorted)] { *result = run_simplex(nodes, owned); };
-  if (arcs.size() < kQuickArcs) {
+  const auto change = std::make_shared<Flow>();
+  auto task = [change, nodes, owned = std::move(residual)] { *change = run_simplex(nodes, owned); };
+  if (order.size() < kQuickArcs) {
     task();
   } else {
     context.run_abandonable(std::move(task));
   }
-
-  Flow flow{std::vector<std::int64_t>(arcs.size()), std::move(result->potential)};
-  for (std::size_t a = 0; a < arcs.size(); ++a) flow.amount[order[a]] = result->amount[a];
+  for (std::size_t k = 0; k < order.size(); ++k) {
+    flow.amount[order[k] / 2] += order[k] % 2 == 0 ? change->amount[k] : -change->amount[k];
+  }
+  // Only differences matter, so pinning the last node keeps the potentials from drifting.
+  const Wide drift = flow.potential.back() - change->potential.back();
+  for (Index v = 0; v < nodes; ++v) flow.potential[v] -= change->potential[v] + drift;
   check_optimal(arcs, flow);
-  return flow;
 }
 
 }  // namespace pymatch

@@ -21,10 +21,15 @@ struct Arc {
 struct Flow {
   std::vector<std::int64_t> amount;
   std::vector<Wide> potential;
+
+  Wide reduced_cost(const Arc& arc) const {
+    return arc.cost + potential[arc.from] - potential[arc.to];
+  }
 };
 
-// The least costly flow that balances at every node, by the network simplex method. Arcs of
-// negative cost are what draw any flow at all. The result is checked against its own potentials.
-Flow min_cost_circulation(Index nodes, const std::vector<Arc>& arcs, const Context& context);
+// Turns a flow that balances at every node into the least costly such flow, by the network simplex
+// method. Arcs of negative cost are what draw any flow at all. The nearer the given flow and
+// potentials are to the optimum, the quicker. The result is checked against its own potentials.
+void reoptimise(const std::vector<Arc>& arcs, Flow& flow, const Context& context);
 
 }  // namespace pymatch

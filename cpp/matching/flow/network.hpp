@@ -1,14 +1,15 @@
 // The part of a design's flow that is not a link between two units.
 #pragma once
 
-#include <functional>
 #include <vector>
 
 #include "matching/classes.hpp"
 #include "matching/flow/min_cost_flow.hpp"
-#include "matching/search/cost_scale.hpp"
 
 namespace pymatch {
+
+// A class's price is its potential times this, so a link's reduced cost is its cost plus both prices.
+inline int sign(Side side) { return side == kFocal ? 1 : -1; }
 
 // Flow runs from a hub to a focal class, over a link, and from the other class back to a hub. The
 // nodes are the focal classes, then the others, then the hubs.
@@ -19,6 +20,8 @@ class Network {
 
   static constexpr std::int64_t kUnlimited = std::int64_t{1} << 40;
 
+  Index classes(Side side) const { return classes_.size(side); }
+  Index supply(Side side, Index c) const { return classes_.supply(side, c); }
   Index node(Side side, Index c) const { return side == kFocal ? c : classes_.size(kFocal) + c; }
   Index hub(Index k) const { return classes_.size(kFocal) + classes_.size(kOther) + k; }
   Index nodes() const { return hub(hubs_); }
@@ -36,6 +39,13 @@ class Network {
     arcs_.push_back({hub(from), hub(to), capacity, cost});
   }
 
+  // The arc between class `c` of `side` and a class of the opposite side.
+  Arc link(Side side, Index c, Index target, Wide cost) const {
+    Arc arc{node(side, c), node(opposite(side), target), kUnlimited, cost};
+    if (side == kOther) std::swap(arc.from, arc.to);
+    return arc;
+  }
+
   const std::vector<Arc>& arcs() const { return arcs_; }
 
  private:
@@ -43,8 +53,5 @@ class Network {
   Index hubs_;
   std::vector<Arc> arcs_;
 };
-
-// Builds a design's network for some classes. They may be a sample that holds `share` of the units.
-using NetworkBuilder = std::function<Network(const Classes&, const CostScale&, double share)>;
 
 }  // namespace pymatch

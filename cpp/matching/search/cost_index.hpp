@@ -67,15 +67,15 @@ class CostIndex {
  public:
   virtual ~CostIndex() = default;
 
-  // Gives each target a price, and restores any that were withdrawn. Prices start at zero.
+  // Gives each target a price. Prices start at zero, and kWithdrawn hides a target.
   void set_prices(std::span<const Wide> prices) {
     std::ranges::copy(prices, prices_.begin());
     prices_changed();
   }
 
-  void withdraw(Index target) {
-    prices_[target] = kWithdrawn;
-    price_withdrawn(target);
+  void set_price(Index target, Wide price) {
+    prices_[target] = price;
+    price_changed(target);
   }
 
   // Puts every allowed target before the shortlist that could enter it. Safe to call in parallel.
@@ -95,7 +95,7 @@ class CostIndex {
         prices_(classes.size(targets)) {}
 
   virtual void prices_changed() = 0;
-  virtual void price_withdrawn(Index target) = 0;
+  virtual void price_changed(Index target) = 0;
 
   bool offer(Index target, double cost, Shortlist& shortlist) const {
     return cost < kInfinity && shortlist.consider(target, cost, scale_(cost), prices_[target]);
@@ -108,6 +108,8 @@ class CostIndex {
   std::vector<Wide> prices_;
   std::vector<Index> order_;
 };
+
+using Indexes = std::array<std::unique_ptr<CostIndex>, 2>;  // [side of the targets]
 
 // The index keeps references to `problem` and `classes`.
 std::unique_ptr<CostIndex> index_points(const Problem& problem, const Classes& classes,

@@ -23,7 +23,7 @@ double range_of(const Classes& classes, const Value& value) {
 
 }  // namespace
 
-CostScale::CostScale(const Problem& problem, const Classes& classes, int bits) : priority_(Wide{classes.size(kFocal) + classes.size(kOther) + 2} << bits) {
+CostScale::CostScale(const Problem& problem, const Classes& classes, int bits) : largest_(Wide{1} << bits), priority_(Wide{classes.size(kFocal) + classes.size(kOther) + 2} << bits) {
   double distance = problem.matrix.largest;
   for (Index k = 0; k < problem.dimensions; ++k) {
     distance = std::hypot(distance, range_of(classes, [&](Index r) { return problem.point(r)[k]; }));

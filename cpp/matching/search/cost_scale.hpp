@@ -18,10 +18,14 @@ class CostScale {
 
   double factor() const { return factor_; }
 
+  // More than any one link costs.
+  Wide largest() const { return largest_; }
+
   // More than any rearrangement of links can cost, so a reward of this size always comes first.
   Wide priority() const { return priority_; }
 
  private:
+  Wide largest_;
   Wide priority_;
   double factor_;
 };

@@ -83,13 +83,13 @@ class MatrixIndex final : public CostIndex {
   }
 
   void prices_changed() override {
-    for (std::size_t target = 0; target < prices_.size(); ++target) {
-      const auto price = static_cast<double>(prices_[target]);
-      rough_prices_[target] = (price - std::abs(price) * 0x1p-50) / scale_.factor();
-    }
+    for (Index target = 0; target < count(prices_); ++target) price_changed(target);
   }
 
-  void price_withdrawn(Index target) override { rough_prices_[target] = kInfinity; }
+  void price_changed(Index target) override {
+    const auto price = static_cast<double>(prices_[target]);
+    rough_prices_[target] = (price - std::abs(price) * 0x1p-50) / scale_.factor();
+  }
 
   std::vector<double> rough_prices_;
   std::vector<std::int64_t> offsets_;  // dense: where each of order_ lies in a query's line

@@ -10,11 +10,17 @@
 namespace pymatch {
 namespace {
 
-constexpr float kNever = std::numeric_limits<float>::infinity();
 // From scaled integer costs to the screen's units.
 constexpr double kToScreen = 0x1p-44;
 
 float rounded_down(double x) { return static_cast<float>(x * (1 - 0x1p-21)); }
+
+// Within 2^-51 of x, and kRoughness more. The compiler's own conversion is a slow library call.
+constexpr double kRoughness = 0x1p13;
+double rough(Wide x) {
+  return static_cast<double>(static_cast<std::int64_t>(x >> 63)) * 0x1p63 +
+         static_cast<double>(static_cast<std::int64_t>(x & INT64_MAX));
+}
 
 class PointIndex final : public CostIndex {
  public:
@@ -53,6 +59,7 @@ class PointIndex final : public CostIndex {
     Index children = 0;
     std::vector<Lanes> low;  // nodes x axes
     std::vector<Lanes> high;
+    std::vector<double> lowest;  // the lowest price in each child
     std::vector<double> base;   // the lowest price in each node
     std::vector<Lanes> markup;  // each child's lowest price, less the base
   };
@@ -102,7 +109,8 @@ class PointIndex final : public CostIndex {
       const std::size_t nodes = (children + kLanes - 1) / kLanes;
       const bool points = levels_.empty();
       Level level{children, std::vector<Lanes>(nodes * axes_),
-                  std::vector<Lanes>(points ? 0 : nodes * axes_), std::vector<double>(nodes),
+                  std::vector<Lanes>(points ? 0 : nodes * axes_),
+ std::vector<double>(nodes * kLanes, kInfinity), std::vector<double>(nodes),
                   std::vector<Lanes>(nodes)};
       for (std::size_t slot = 0; slot < nodes * kLanes; ++slot) {
         const std::size_t child = std::min<std::size_t>(slot, children - 1);  // pad with the last
@@ -123,39 +131,45 @@ class PointIndex final : public CostIndex {
     }
   }
 
-  void prices_changed() override {
-    std::vector<double> lowest;
-    for (const Index target : order_) {
-      const double price = static_cast<double>(prices_[target]) * kToScreen;
-      lowest.push_back(prices_[target] == kWithdrawn ? kInfinity : price - std::abs(price) * 0x1p-50);
-    }
-    for (Level& level : levels_) {
-      for (std::size_t node = 0; node < level.base.size(); ++node) {
-        const auto rest = std::span(lowest).subspan(node * kLanes);
-        const auto children = rest.first(std::min<std::size_t>(kLanes, rest.size()));
-        level.base[node] = std::min(std::ranges::min(children), 1e300);
-        level.markup[node].fill(kNever);
-        for (std::size_t l = 0; l < children.size(); ++l) {
-          level.markup[node][l] = rounded_down(std::min(children[l] - level.base[node], 1e38));
-        }
-      }
-      lowest = level.base;
-    }
+  double screen_price(Index target) const {
+    if (prices_[target] >= kWithdrawn) return kInfinity;
+    const double price = rough(prices_[target]);
+    return (price - std::abs(price) * 0x1p-50 - kRoughness) * kToScreen;
   }
 
-  void price_withdrawn(Index target) override {
-    Index child = slot_[target];
-    for (Level& level : levels_) {
-      Lanes& markup = level.markup[child / kLanes];
-      markup[child % kLanes] = kNever;
-      if (std::ranges::min(markup) < kNever) return;
-      child /= kLanes;
+  // Brings a node in line with the lowest prices of its children, and tells its parent.
+  void refresh(std::size_t depth, std::size_t node) {
+    Level& level = levels_[depth];
+    const double* lowest = &level.lowest[node * kLanes];
+    double base = kInfinity;
+    for (int l = 0; l < kLanes; ++l) base = std::min(base, lowest[l]);
+    if (depth + 1 < levels_.size()) levels_[depth + 1].lowest[node] = base;
+    level.base[node] = base = std::min(base, 1e300);
+    for (int l = 0; l < kLanes; ++l) level.markup[node][l] = rounded_down(lowest[l] - base);
+  }
+
+  void prices_changed() override {
+    for (Index slot = 0; slot < count(order_); ++slot) {
+      levels_[0].lowest[slot] = screen_price(order_[slot]);
     }
+    vectorised([&] {
+      for (std::size_t depth = 0; depth < levels_.size(); ++depth) {
+        for (std::size_t node = 0; node < levels_[depth].base.size(); ++node) refresh(depth, node);
+      }
+    });
+  }
+
+  void price_changed(Index target) override {
+    std::size_t child = slot_[target];
+    levels_[0].lowest[child] = screen_price(target);
+    vectorised([&] {
+      for (std::size_t depth = 0; depth < levels_.size(); ++depth) refresh(depth, child /= kLanes);
+    });
   }
 
   static double screen_cutoff(const Shortlist& shortlist) {
-    const double cutoff = static_cast<double>(shortlist.cutoff());
-    return (cutoff + std::abs(cutoff) * 0x1p-50 + 2) * kToScreen;
+    const double cutoff = rough(shortlist.cutoff());
+    return (cutoff + std::abs(cutoff) * 0x1p-50 + kRoughness) * kToScreen;
   }
 
   // Depth first, the most promising child first.

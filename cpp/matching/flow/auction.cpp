@@ -1,0 +1,258 @@
+#include "matching/flow/auction.hpp"
+
+#include <algorithm>
+#include <utility>
+#include <cstdio>
+
+#include "matching/flow/market.hpp"
+
+namespace pymatch {
+namespace {
+int P(const char* n, int d) { const char* v = getenv(n); return v ? atoi(v) : d; }
+double now() { return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count()*1e3; }
+
+constexpr Index kFewestClasses = 32;
+// A unit with room for more links than this counts as having no limit.
+constexpr std::int64_t kMostSlots = 16;
+constexpr std::int64_t kMostTiedSlots = 400;
+
+// Bids rise in small steps, and would never reach a reward that outranks all costs. Each such
+// reward is therefore shrunk to a multiple of `step`, and prices near one are stretched back.
+class Rewards {
+ public:
+  Rewards(const Network& network, const CostScale& scale) : step_(32 * scale.largest()) {
+    for (const Arc& arc : network.arcs()) {
+      if (-arc.cost > step_ && std::ranges::count(large_, -arc.cost) == 0) large_.push_back(-arc.cost);
+    }
+    std::ranges::sort(large_);
+  }
+
+  Wide shrink(Wide reward) const {
+    if (reward <= step_) return reward;
+    return step_ * (std::ranges::find(large_, reward) - large_.begin() + 1);
+  }
+
+  Wide stretch(Wide price) const {
+    Index rank = 0;
+    while (rank < count(large_) && magnitude(price) > step_ * rank + step_ / 2) ++rank;
+    return rank == 0 ? price : price + (price < 0 ? -1 : 1) * (large_[rank - 1] - step_ * rank);
+  }
+
+ private:
+  Wide step_;
+  std::vector<Wide> large_;
+};
+
+// The slots of one side's classes, all at the price of their highest floor.
+Ragged<Slot> make_slots(const Network& network, const Rewards& rewards, Side side) {
+  std::vector<Slot> slots;
+  Wide highest = -Shortlist::kNoLimit;
+  for (Index a = 0; a < count(network.arcs()); ++a) {
+    const Arc& arc = network.arcs()[a];
+    if ((arc.from >= network.hub(0)) != (side == kFocal)) continue;
+    const Index c = std::min(arc.from, arc.to) - network.node(side, 0);
+    const bool endless = arc.cost == 0 && arc.capacity > kMostSlots * network.supply(side, c);
+    const Wide floor = -rewards.shrink(-arc.cost);
+    highest = std::max(highest, floor);
+    slots.insert(slots.end(), endless ? 1 : arc.capacity, {floor, 0, 0, c, a, endless});
+  }
+  for (Slot& slot : slots) slot.price = highest;
+  return group_by(
+      slots.size(), network.classes(side), [&](std::size_t s) { return slots[s].owner; },
+      [&](std::size_t s) { return slots[s]; });
+}
+
+bool suits(const Network& network) {
+  if (std::min(network.classes(kFocal), network.classes(kOther)) < kFewestClasses) return false;
+  double slots = 0;
+  double squares = 0;  // a bid looks at every slot of a class
+  for (const Arc& arc : network.arcs()) {
+    const Index node = std::min(arc.from, arc.to);
+    if (node >= network.hub(0)) return false;
+    const Side side = node < network.classes(kFocal) ? kFocal : kOther;
+    const std::int64_t most = kMostSlots * network.supply(side, node - network.node(side, 0));
+    const double size = arc.cost == 0 && arc.capacity > most ? 1 : arc.capacity;
+    slots += size;
+    squares += size * size;
+  }
+  return squares <= kMostTiedSlots * slots && slots <= 4.0 * kMostSlots * network.hub(0);
+}
+
+class Auction {
+ public:
+  Auction(const Network& network, const CostScale& scale, const Indexes& indexes,
+          const Context& context)
+      : network_(network),
+        rewards_(network, scale),
+        indexes_(indexes),
+        context_(context),
+        markets_{Market(make_slots(network, rewards_, kFocal), *indexes[kFocal]),
+                 Market(make_slots(network, rewards_, kOther), *indexes[kOther])},
+        slots_(markets_[kFocal].slots().size() + markets_[kOther].slots().size()) {}
+
+  // Epsilon starts small and grows only while bidding drags on. It then shrinks again, and only
+  // the bids made with a larger one are repeated.
+  void run() {
+    Side first = markets_[kFocal].slots().size() <= markets_[kOther].slots().size() ? kFocal : kOther;
+    if (P("FLIP",0)) first = opposite(first);
+    double t0 = now();
+    finest_ = std::max<Wide>(typical_cost(first) >> P("FINE", 14), 1);
+    if (P("V",0)) fprintf(stderr, "  lists %.1f\n", now() - t0);
+    for (Slot& slot : markets_[first].slots()) slot.slack = Shortlist::kNoLimit;
+    for (Slot& slot : markets_[opposite(first)].slots()) slot.slack = slot.price > slot.floor ? Shortlist::kNoLimit : 0;
+    epsilon_ = finest_;
+    for (bool growing = true; epsilon_ >= finest_; epsilon_ >>= P("SH",3), growing = false) {
+      for (const Side side : {first, opposite(first), first}) {
+        t0 = now(); nb = nq = 0;
+        bool ok = settle(side, growing);
+        if (P("V",0)) fprintf(stderr, "  side %d eps %g bids %zu shops %zu %.1f\n", side, double(epsilon_)/double(finest_), nb, nq, now() - t0);
+        if (!ok) return;
+      }
+    }
+  }
+  std::size_t nb = 0, nq = 0;
+
+  Start result() {
+    Start start{network_.arcs(), {}, finest_ << P("MARGIN", 5)};
+    start.flow.amount.resize(start.arcs.size());
+    start.flow.potential.resize(network_.nodes());
+    for (const Side side : {kFocal, kOther}) {
+      Market& own = markets_[side];
+      Market& other = markets_[opposite(side)];
+      for (Index c = 0; c < own.classes(); ++c) {
+        start.flow.potential[network_.node(side, c)] = sign(side) * rewards_.stretch(own.price(c));
+        for (const auto& [cost, target] : own.neighbours(c)) {
+          if (cost + own.price(c) + other.price(target) > start.margin) continue;
+          start.arcs.push_back(network_.link(side, c, target, cost));
+          start.flow.amount.push_back(0);
+        }
+      }
+      for (const Slot& slot : own.slots()) {
+        if (slot.partner == Slot::kFree) continue;
+        const Slot& partner = other.slot(slot.partner);
+        std::vector<std::int64_t>& amount = start.flow.amount;
+        const bool full = amount[partner.arc] == start.arcs[partner.arc].capacity;
+        if (partner.endless ? full : side == kOther) continue;
+        ++amount[slot.arc];
+        ++amount[partner.arc];
+        start.arcs.push_back(network_.link(side, slot.owner, partner.owner, slot.cost));
+        amount.push_back(1);
+      }
+    }
+    return start;
+  }
+
+ private:
+  // The median, over the classes, of the cost of the furthest neighbour listed.
+  Wide typical_cost(Side side) {
+    Market& own = markets_[side];
+    own.shop(indexes_[side]->order(), markets_[opposite(side)], context_);
+    std::vector<Wide> costs{0};
+    for (Index c = 0; c < own.classes(); ++c) {
+      const auto listed = own.neighbours(c);
+      if (!listed.empty() && listed.back().cost > 0) costs.push_back(listed.back().cost);
+    }
+    std::ranges::nth_element(costs, costs.begin() + costs.size() / 2);
+    return costs[costs.size() / 2];
+  }
+
+  // Lets one side bid until each of its slots has a link or sits at its floor. The other side's
+  // prices only rise meanwhile. False if it gave up.
+  bool settle(Side side, bool growing) {
+    Market& own = markets_[side];
+    std::vector<Index> bidders;
+    for (Index s = 0; s < count(own.slots()); ++s) {
+      const Slot& slot = own.slot(s);
+      const bool wanting = slot.partner == Slot::kFree && slot.price > slot.floor;
+      if (!slot.endless && (wanting || slot.slack > epsilon_)) bidders.push_back(s);
+    }
+    if (bidders.empty()) return true;
+    markets_[opposite(side)].forget_bounds();
+    const std::size_t budget = (growing ? P("BUD",2) : 2000) * slots_;
+    std::vector<Index> waiting;
+    std::vector<Index> shoppers;
+    for (std::size_t bids = 0; !bidders.empty(); std::swap(bidders, waiting)) {
+      for (std::size_t next = 0; next < bidders.size(); ++next) {
+        if (!bid(side, bidders[next], bidders)) waiting.push_back(bidders[next]);
+        ++nb;
+        if (++bids % 4096 == 0) context_.check();
+        if (bids < budget) continue;
+        if (!growing) return false;
+        epsilon_ <<= P("SH",3);
+        bids = 0;
+      }
+      bidders.clear();
+      shoppers.clear();
+      for (const Index s : waiting) shoppers.push_back(own.slot(s).owner);
+      std::ranges::sort(shoppers);
+      shoppers.erase(std::unique(shoppers.begin(), shoppers.end()), shoppers.end());
+      own.shop(shoppers, markets_[opposite(side)], context_);
+      nq += shoppers.size();
+      bids += P("W", 10) * shoppers.size();
+    }
+    return true;
+  }
+
+  // False, and nothing changes, if a partner beyond the slot's list might be the best.
+  bool bid(Side side, Index s, std::vector<Index>& bidders) {
+    Market& own = markets_[side];
+    Market& other = markets_[opposite(side)];
+    Slot& slot = own.slot(s);
+    const Neighbour* best = nullptr;
+    Wide least = Shortlist::kNoLimit;
+    Wide second = least;
+    for (const Neighbour& neighbour : own.neighbours(slot.owner)) {
+      const Wide total = neighbour.cost + other.price(neighbour.target);
+      second = std::min(second, std::max(total, least));
+      if (total < least) least = total, best = &neighbour;
+    }
+    const Wide beyond = own.beyond(slot.owner);
+    const bool linked = slot.partner != Slot::kFree;
+    const Wide content = linked ? slot.price : slot.floor;
+    if (std::min(least, beyond) + content + epsilon_ >= 0) {
+      own.set_price(slot, content);
+      slot.slack = epsilon_;
+      return true;
+    }
+    if (least > beyond) return false;
+    if (linked) other.slot(std::exchange(slot.partner, Slot::kFree)).partner = Slot::kFree;
+
+    const auto [t, next_price] = other.cheapest(best->target);
+    Slot& taken = other.slot(t);
+    second = std::min({second, beyond, best->cost + next_price});
+    slot.slack = taken.endless ? 0 : epsilon_;
+    own.set_price(slot, std::max(slot.floor, -second - slot.slack));
+    slot.partner = t;
+    slot.cost = best->cost;
+    if (taken.endless) return true;
+    if (taken.partner != Slot::kFree) {
+      own.slot(taken.partner).partner = Slot::kFree;
+      bidders.push_back(taken.partner);
+    }
+    taken.partner = s;
+    taken.cost = best->cost;
+    other.set_price(taken, -best->cost - slot.price);
+    return true;
+  }
+
+  const Network& network_;
+  Rewards rewards_;
+  const Indexes& indexes_;
+  const Context& context_;
+  std::array<Market, 2> markets_;
+  std::size_t slots_;
+  Wide finest_ = 1;
+  Wide epsilon_ = 1;
+};
+
+}  // namespace
+
+std::optional<Start> run_auction(const Network& network, const CostScale& scale,
+                                 const Indexes& indexes, const Context& context) {
+  if (!suits(network) || P("NOA",0)) return std::nullopt;
+  Auction auction(network, scale, indexes, context);
+  auction.run();
+  return auction.result();
+}
+
+}  // namespace pymatch

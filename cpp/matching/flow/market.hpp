@@ -1,0 +1,77 @@
+// One side of an auction: its slots, their prices, and what it remembers of the other side.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "common/context.hpp"
+#include "common/ragged.hpp"
+#include "matching/search/cost_index.hpp"
+
+namespace pymatch {
+
+// Room for one link. At prices p and q, a link of cost c leaves c + p + q to spare, which is zero
+// for the links held. A slot goes without a link only at its floor, which is minus its reward.
+struct Slot {
+  static constexpr Index kFree = -1;
+
+  Wide floor;
+  Wide price;
+  Wide slack;  // the epsilon of its last bid
+  Index owner;
+  Index arc;
+  bool endless;  // stands for any number of slots at the floor, and never bids
+  Index partner = kFree;
+  Wide cost = 0;
+};
+
+struct Neighbour {
+  Wide cost;
+  Index target;
+};
+
+class Market {
+ public:
+  Market(Ragged<Slot> slots, CostIndex& index);
+
+  Index classes() const { return count(prices_); }
+  std::span<Slot> slots() { return slots_.items; }
+  Slot& slot(Index s) { return slots_.items[s]; }
+
+  // The price of a class's cheapest slot.
+  Wide price(Index c) const { return prices_[c]; }
+
+  // That slot, and the price of the next cheapest.
+  std::pair<Index, Wide> cheapest(Index c) const;
+
+  void set_price(Slot& slot, Wide price);
+
+  // Finds afresh the cheapest partners of some classes.
+  void shop(std::span<const Index> shoppers, Market& other, const Context& context);
+
+  std::span<const Neighbour> neighbours(Index c) const {
+    return std::span(neighbours_).subspan(std::size_t{1} * c * kListed, listed_[c]);
+  }
+
+  // No partner outside neighbours(c) costs less than this, with its price.
+  Wide beyond(Index c) const { return beyond_[c]; }
+
+  // To be called when prices on the other side have fallen.
+  void forget_bounds() { std::ranges::fill(beyond_, -Shortlist::kNoLimit); }
+
+ private:
+  static inline Index kListed = getenv("KL") ? atoi(getenv("KL")) : 8;
+
+  void publish();
+
+  Ragged<Slot> slots_;
+  CostIndex& index_;
+  std::vector<Wide> prices_;
+  std::vector<Index> unpublished_;
+  std::vector<std::uint8_t> is_unpublished_;
+  std::vector<Neighbour> neighbours_;
+  std::vector<Index> listed_;
+  std::vector<Wide> beyond_;
+};
+
+}  // namespace pymatch
