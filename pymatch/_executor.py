@@ -1,0 +1,45 @@
+"""Runs independent tasks here, on a `concurrent.futures` executor, or on a Dask cluster."""
+
+import os
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+from pymatch.errors import InputError
+
+T = TypeVar("T")
+
+
+def _is_dask(executor: Any) -> bool:
+    return hasattr(executor, "scheduler_info")
+
+
+def check_executor(executor: Any) -> None:
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise InputError(
+            f"executor={executor!r} cannot take tasks. Give a concurrent.futures executor or a "
+            "Dask Client."
+        )
+
+
+def task_count(executor: Any) -> int:
+    """How many tasks keep the executor's workers evenly busy."""
+    workers = sum(executor.nthreads().values()) if _is_dask(executor) else os.cpu_count()
+    return 2 * max(workers or 1, 1)
+
+
+def run_tasks(executor: Any, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> list[T]:
+    """function(*task) for each task, in order.
+
+    Arguments travel inside the tasks, so that Dask can run them again if a worker dies.
+    """
+    if executor is None:
+        return [function(*task) for task in tasks]
+    options = {"pure": False} if _is_dask(executor) else {}
+    futures = []
+    try:
+        futures.extend(executor.submit(function, *task, **options) for task in tasks)
+        return [future.result() for future in futures]
+    except BaseException:
+        for future in futures:
+            future.cancel()
+        raise

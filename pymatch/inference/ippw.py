@@ -1,0 +1,163 @@
+"""Inverse post-matching probability weighting (Zhu and Heng)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymatch import _checks
+from pymatch._arrays import Floats
+from pymatch.errors import InputError, warn
+from pymatch.inference.estimate import Estimate
+from pymatch.inference.layout import Layout, lay_out
+from pymatch.inference.outcome import orthonormal_basis, read_covariates, read_outcome
+from pymatch.inference.randomization.nulls import log_odds_of
+from pymatch.match.result import Match
+from pymatch.study.study import Study
+from pymatch.study.table import Column
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class IppwEstimate(Estimate):
+    """An `Estimate`, with the two estimators that it improves on.
+
+    Attributes:
+        probabilities: Each matched unit's chance of treatment given its set, as used.
+        regularised: The number of sets that fell back to equal probabilities.
+        difference_in_means: The same analysis with equal probabilities in every set.
+    """
+
+    probabilities: "pd.Series[float]"
+    regularised: int
+    difference_in_means: Estimate
+    _ipw: Callable[[], Estimate] = field()
+
+    @property
+    def ipw(self) -> Estimate:
+        """Weighting without matching. It needs every row's outcome and score."""
+        return self._ipw()
+
+    def comparison(self) -> pd.DataFrame:
+        """The three estimators side by side."""
+        rows = {
+            each.estimator: [each.estimate, each.standard_error, *each.confidence_interval()]
+            for each in (self, self.difference_in_means, self.ipw)
+        }
+        columns = ["estimate", "standard_error", "low", "high"]
+        return pd.DataFrame(rows.values(), index=pd.Index(rows, name="estimator"), columns=columns)
+
+    def _facts(self) -> list[tuple[str, Any]]:
+        return [
+            ("difference in means", self.difference_in_means.estimate),
+            ("sets regularised", self.regularised),
+            *super()._facts(),
+        ]
+
+
+def ippw(
+    match: Match,
+    outcome: Column,
+    *,
+    propensity: Any = None,
+    trim: float | None = 0.1,
+    adjust: Any = None,
+) -> IppwEstimate:
+    """Estimate the average effect on the matched units, allowing for inexact matches.
+
+    Effects may differ between units. The standard error is conservative if the scores are right.
+
+    Args:
+        match: A match whose sets each have one treated unit or one control.
+        outcome: A column name or an array.
+        propensity: Scores or a classifier to use in place of the match's.
+        trim: A set with any probability outside [trim, 1 - trim] gets equal probabilities.
+        adjust: The matrix Q of the variance, which leaves the estimate as it is. By default a
+            constant; `"weights"` adds the sets' sizes; `"covariates"`, a list of columns or a
+            formula adds their means in each set.
+
+    Examples:
+        >>> import pymatch as pm
+        >>> match = pm.full_match("treat ~ age + bmi", pm.simulate.demo_study(2000))
+        >>> list(pm.ippw(match, "outcome").comparison().index)
+        ['IPPW', 'difference in means', 'IPW without matching']
+    """
+    limit = 0.0 if trim is None else _checks.number("trim", trim, least=0, below=0.5)
+    layout = lay_out(match, "IPPW")
+    layout.require_stars("IPPW", "Use full_match, or pm.estimate_effect.")
+    study, rows, set_of = match._study, layout.rows, layout.set_of
+    y = read_outcome(study, outcome, layout.used)[rows]
+    basis, q_name = _variance_basis(study, layout, adjust)
+
+    chances = layout.arm_chances(log_odds_of(study, propensity, layout.used)[rows])
+    extreme = layout.totals((np.minimum(*chances) < limit * (1 - 1e-12)) * 1.0) > 0
+    falls_back, even = extreme[set_of], (layout.sets.treated / layout.sizes)[set_of]
+    as_treated = np.where(falls_back, even, chances[0])
+    own = np.where(layout.treated, as_treated, -np.where(falls_back, 1 - even, chances[1]))
+    if np.abs(own).min() < 1e-50:
+        raise InputError(
+            "The scores give a unit's observed treatment a chance below 1e-50, and so a weight "
+            "over 1e50. Check propensity=, or give trim= a value above 0."
+        )
+    effects = layout.totals(y / own) / layout.sizes
+    notes = []
+    if np.ptp(y) == 0:
+        effects[:] = 0
+        notes.append("The outcome is constant, so the effect is taken as 0.")
+        warn(notes[-1])
+
+    def summarise(set_effects: Floats) -> tuple[float, float, str]:
+        weighted = set_effects * layout.sizes / len(rows)
+        inflated = weighted / np.sqrt(1 - np.einsum("ij,ij->i", basis, basis))
+        residuals = inflated - basis @ (inflated @ basis)
+        return float(weighted.sum()), math.sqrt(np.square(residuals).sum()), estimand
+
+    estimand = "ATE" if layout.used[study.included].all() else "ATE of the matched units"
+    variance = f"S²(Q), with Q {q_name}"
+    probabilities = np.full(len(study), np.nan)
+    probabilities[rows] = as_treated
+    return IppwEstimate(
+        *summarise(effects),
+        "IPPW",
+        variance,
+        notes=tuple(notes),
+        probabilities=study.series(probabilities, "probability"),
+        regularised=int(extreme.sum()),
+        difference_in_means=Estimate(
+            *summarise(layout.differences(y)), "difference in means", variance
+        ),
+        _ipw=lambda: _plain_weighting(study, outcome, propensity, limit),
+    )
+
+
+def _variance_basis(study: Study, layout: Layout, adjust: Any) -> tuple[Floats, str]:
+    """Orthonormal columns that span Q, so that no sets x sets matrix is formed."""
+    if adjust is None or adjust is False or (isinstance(adjust, str) and adjust == "constant"):
+        columns, name = np.empty((len(layout), 0)), "a constant"
+    elif isinstance(adjust, str) and adjust == "weights":
+        columns, name = layout.sizes[:, None].astype(np.float64), "the set weights"
+    elif hasattr(adjust, "fit"):
+        raise InputError('IPPW adjusts its variance linearly. Give adjust="covariates".')
+    else:
+        x = read_covariates(study, adjust, "adjust", layout.used)
+        columns = np.transpose([layout.totals(column) / layout.sizes for column in x.T])
+        name = "the covariate means"
+    basis = orthonormal_basis(columns)
+    if np.einsum("ij,ij->i", basis, basis).max() > 1 - 1e-9:
+        remedy = "Match more units." if adjust is None else "Leave adjust= out, or simplify it."
+        raise InputError(
+            f"The variance of IPPW cannot be estimated from {len(layout):,} matched sets with Q "
+            f"{name}, which fits a set exactly. {remedy}"
+        )
+    return basis, name
+
+
+def _plain_weighting(study: Study, outcome: Column, propensity: Any, trim: float) -> Estimate:
+    used = study.included
+    y = read_outcome(study, outcome, used)[used]
+    scores = np.clip(study.scores(propensity, used).probability[used], trim, 1 - trim)
+    terms = y / np.where(study.treated[used], scores, scores - 1)
+    error = float(terms.std(ddof=1)) / math.sqrt(len(terms))
+    return Estimate(float(terms.mean()), error, "ATE", "IPW without matching", "sample variance")

@@ -1,0 +1,130 @@
+"""The matched sets that an analysis uses, with their rows packed together."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pymatch._arrays import Counts, Flags, Floats, Rows, rows_of, sum_by
+from pymatch.errors import InputError, warn
+from pymatch.match.result import Match
+from pymatch.match.structure import Sets
+from pymatch.study import table
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`rows` are in data order, and `set_of` and `treated` have an entry for each of them."""
+
+    used: Flags
+    rows: Rows
+    set_of: Rows
+    treated: Flags
+    sets: Sets
+    estimand: str
+
+    def __len__(self) -> int:
+        return len(self.sets)
+
+    @cached_property
+    def sizes(self) -> Counts:
+        return self.sets.treated + self.sets.controls
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Each set's part of the target population."""
+        shares = self.sets.shares(self.estimand)
+        return shares / shares.sum()
+
+    @cached_property
+    def contrast(self) -> Floats:
+        """What multiplies each aligned outcome when the mean difference is a sum over the treated."""
+        return (self.shares * self.sizes / (self.sets.treated * self.sets.controls))[self.set_of]
+
+    def totals(self, values: Floats) -> Floats:
+        return sum_by(self.set_of, values, len(self))
+
+    def aligned(self, values: Floats) -> Floats:
+        """Each value less the mean of its set. Exactly zero throughout a constant set."""
+        anchor = np.empty(len(self))
+        anchor[self.set_of] = values
+        shifted = values - anchor[self.set_of]
+        return shifted - (self.totals(shifted) / self.sizes)[self.set_of]
+
+    def differences(self, values: Floats) -> Floats:
+        """The treated mean less the control mean in each set."""
+        sets = self.sets
+        scale = self.sizes / (sets.treated * sets.controls)
+        return self.totals(self.aligned(values) * self.treated) * scale
+
+    @cached_property
+    def lone_is_treated(self) -> Flags:
+        """For each row of a star-shaped set, whether the set's single unit is its treated one."""
+        return (self.sets.treated == 1)[self.set_of]
+
+    def lone_chances(self, logit: Floats) -> Floats:
+        """Each row's chance of being the single unit of its set, given its log odds of treatment."""
+        log_odds = np.where(self.lone_is_treated, logit, -logit)
+        largest = np.full(len(self), -np.inf)
+        np.maximum.at(largest, self.set_of, log_odds)
+        odds = np.exp(np.maximum(log_odds - largest[self.set_of], -690))
+        return odds / self.totals(odds)[self.set_of]
+
+    def arm_chances(self, logit: Floats) -> tuple[Floats, Floats]:
+        """Each row's chance of treatment and of control, given a star-shaped set."""
+        lone = self.lone_chances(logit)
+        # 1 - lone loses all precision where one unit is nearly certain, so add up the others.
+        likely = lone > 0.75
+        rest = np.where(likely, self.totals(lone * ~likely)[self.set_of], 1 - lone)
+        return np.where(self.lone_is_treated, lone, rest), np.where(self.lone_is_treated, rest, lone)
+
+    def require_stars(self, purpose: str, remedy: str) -> None:
+        if not self.sets.all_stars:
+            raise InputError(
+                f"{purpose} needs one treated unit or one control in each set, and some sets here "
+                f"have several of both. {remedy}"
+            )
+
+
+def lay_out(match: Match, purpose: str, subset: table.Column | None = None) -> Layout:
+    if not isinstance(match, Match):
+        raise InputError(f"{purpose} takes a Match, not a {type(match).__name__}. Match first.")
+    sets = match._disjoint(purpose, "Use pm.estimate_effect, or match without replacement.")
+    treated = match._study.treated
+    if subset is not None:
+        chosen = _chosen_sets(match, sets, subset)
+        renumbered = np.r_[np.where(chosen, np.cumsum(chosen) - 1, -1), -1].astype(np.int32)
+        sets = Sets.count(renumbered[sets.of_row], treated)
+    used = sets.of_row >= 0
+    rows = rows_of(used)
+    return Layout(used, rows, sets.of_row[rows], treated[rows], sets, match.estimand)
+
+
+def _chosen_sets(match: Match, sets: Sets, subset: table.Column) -> Flags:
+    """The sets whose focal units are marked."""
+    matched = sets.of_row >= 0
+    series = table.column(match._study.data, subset, "subset")
+    marks = table.numbers_or_truths(series, matched)
+    deciding = matched & match._setup.focal
+    if not np.isin(marks[deciding], (0, 1)).all():
+        raise InputError(
+            f"subset={series.name!r} is not true or false for every matched unit. Give a "
+            'condition, such as data["age"] < 50.'
+        )
+    marked, unmarked = (
+        np.bincount(sets.of_row[deciding & (marks == value)], minlength=len(sets)) > 0
+        for value in (1, 0)
+    )
+    if not marked.any():
+        raise InputError("subset selects no matched set. Widen it.")
+    if split := np.count_nonzero(marked & unmarked):
+        raise InputError(
+            f"subset takes only a part of {split:,} matched sets. Match again with exact= on it."
+        )
+    if mixed := np.count_nonzero(marked[sets.of_row[matched]] != marks[matched]):
+        warn(
+            f"{mixed:,} partners differ in subset from the unit that decides for their set. The "
+            "subgroup then depends on who was treated, and the test is only approximate. Match "
+            "with exact= on it to avoid this."
+        )
+    return marked

@@ -1,0 +1,134 @@
+"""Reads an outcome, and the covariates that it is to be adjusted for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymatch._arrays import Flags, Floats, Rows
+from pymatch.errors import InputError
+from pymatch.study import table
+from pymatch.study.covariates import Covariates, build_covariates
+from pymatch.study.formula import Formula, parse_formula
+from pymatch.study.learners import fitted
+from pymatch.study.study import Study
+
+_LINEAR = ("ols", "linear", "covariates")
+
+
+def read_outcome(study: Study, outcome: table.Column, used: Flags) -> Floats:
+    """The outcome of every row. It is 0 in rows that are not used, whatever the data hold."""
+    series = table.column(study.data, outcome, "outcome")
+    values = table.numbers_or_truths(series, used)
+    absent = np.isnan(values) & used
+    if absent.any():
+        raise InputError(
+            f"The outcome {series.name!r} is missing in {absent.sum():,} of the rows analysed, "
+            f"first at {table.describe_row(series, int(absent.argmax()))}. Impute it, or remove "
+            "those rows from the data and match again."
+        )
+    values = np.where(used, values, 0)
+    if max(values.max(), -values.min()) > 1e100:
+        raise InputError(f"The outcome {series.name!r} passes 1e100. Rescale it.")
+    return values
+
+
+def is_binary(values: Floats) -> bool:
+    return bool(((values == 0) | (values == 1)).all())
+
+
+def read_covariates(study: Study, given: Any, argument: str, used: Flags) -> Floats:
+    """The independent columns that an option names, with a row for each used unit.
+
+    True, "ols", "linear", "covariates" and a regressor mean the formula's own covariates.
+    """
+    named = isinstance(given, str)
+    if given is True or (named and given.casefold() in _LINEAR) or hasattr(given, "fit"):
+        covariates, used = study.covariates, used[study.included]
+        values = covariates.values if hasattr(given, "fit") else covariates.basis
+        values = values if used.all() else values[used]
+    elif named or isinstance(given, list | tuple):
+        values = _other_covariates(study, given, argument, used).basis
+    else:
+        raise InputError(
+            f'{argument}={given!r} is not known. Give "linear" for the covariates of the formula, '
+            'a list of columns, a formula such as "~ age + educ", or a scikit-learn regressor.'
+        )
+    if values.shape[1] == 0:
+        raise InputError(
+            f"{argument}={given!r} has no covariates that vary. Name some in a list of columns."
+        )
+    return values
+
+
+def _other_covariates(study: Study, given: Any, argument: str, used: Flags) -> Covariates:
+    if isinstance(given, str) and "~" in given:
+        formula = parse_formula(f"`{study.treatment_name}` ~{given.partition('~')[2]}", study.data)
+    else:
+        formula = Formula(study.treatment_name, (given,) if isinstance(given, str) else (*given,))
+    for series in table.columns(study.data, formula.variables, argument):
+        if series.name == study.treatment_name:
+            raise InputError(f"{argument} names the treatment {series.name!r}. Leave it out.")
+        if absent := int(series[used].isna().sum()):
+            raise InputError(
+                f"{argument} uses {series.name!r}, which is missing in {absent:,} of the rows "
+                "analysed. Impute it, or leave it out."
+            )
+    return build_covariates(formula, study.data, used)
+
+
+def orthonormal_basis(columns: Floats) -> Floats:
+    """Orthonormal columns with the span of `columns` and a constant."""
+    centred = columns - columns.mean(axis=0)
+    size = np.sqrt(np.einsum("ij,ij->j", columns, columns))
+    centred /= np.where(size > 0, size, 1)
+    for floor in (1e-14, 0.5):  # the second pass restores the precision that squaring loses
+        variance, axes = np.linalg.eigh(centred.T @ centred)
+        kept = variance > max(floor * variance.max(initial=0), 1e-24)
+        centred = centred @ (axes[:, kept] / np.sqrt(variance[kept]))
+        centred -= centred.mean(axis=0)
+    return np.c_[np.full(len(columns), len(columns) ** -0.5), centred]
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """Replaces outcomes by their residuals from a fit that never sees treatment."""
+
+    name: str | None = None
+    residuals: Callable[[Floats], Floats] = np.asarray
+    linear: bool = True
+
+
+def read_adjustment(study: Study, adjust: Any, rows: Rows) -> Adjustment:
+    """The adjustment of Rosenbaum (2002), fitted on `rows`, which are in data order."""
+    if adjust is None or adjust is False:
+        return Adjustment()
+    used = np.zeros(len(study), dtype=bool)
+    used[rows] = True
+    x = read_covariates(study, adjust, "adjust", used)
+    if hasattr(adjust, "fit"):
+        require_regressor("adjust", adjust)
+        return Adjustment(
+            type(adjust).__name__, lambda y: y - fitted(adjust, x, y, study.seed).predict(x), False
+        )
+    basis = orthonormal_basis(x)
+    if basis.shape[1] >= len(rows):
+        raise InputError(
+            f"adjust= fits {basis.shape[1]} terms to {len(rows)} units, which leaves no residual. "
+            "Adjust for fewer covariates."
+        )
+
+    def residuals(y: Floats) -> Floats:
+        centred = y - y.mean()
+        return centred - basis @ (centred @ basis)
+
+    return Adjustment("least squares", residuals)
+
+
+def require_regressor(argument: str, model: Any) -> None:
+    if hasattr(model, "predict_proba") or not hasattr(model, "predict"):
+        raise InputError(
+            f"{argument}={type(model).__name__} is not a regressor. Give one that predicts a mean, "
+            "even for a binary outcome."
+        )

@@ -1,0 +1,1 @@
+"""Tests of a sharp null hypothesis against a distribution of assignments."""

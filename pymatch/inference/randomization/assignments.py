@@ -1,0 +1,88 @@
+"""The null distribution of treatment, for analyses of the user's own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pymatch import _checks
+from pymatch._arrays import Floats
+from pymatch._display import Displayed
+from pymatch._native import sampler
+from pymatch._work import require_memory, working
+from pymatch.errors import InputError, LimitError
+from pymatch.inference.layout import lay_out
+from pymatch.inference.randomization.nulls import TITLES, plan_null, refuse_unused_propensity
+from pymatch.match.result import Match
+from pymatch.study import table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assignments(Displayed):
+    """The treatment assignments that a null allows. Unmatched rows keep their own treatment."""
+
+    null: str
+    _data: pd.DataFrame
+    _blocks: sampler.Blocks
+
+    def sample(
+        self,
+        draws: int,
+        *,
+        rng: _checks.Rng = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> NDArray[np.int8]:
+        """Independent draws, as a draws x rows array of 0 and 1."""
+        draws, seed = _checks.whole("draws", draws), _checks.seed_from(rng)
+        self._require_room(draws)
+        with working("Drawing", threads, progress) as work:
+            drawn = sampler.Sampler(self._blocks, work).assignments(seed, 0, draws, work)
+        return drawn.view(np.int8)
+
+    def contains(self, z: table.Column) -> bool:
+        """Whether an assignment, a 0 or 1 for each row, has any probability."""
+        values = table.numbers_or_truths(table.column(self._data, z, "z"))
+        if not np.isin(values, (0, 1)).all():
+            raise InputError("z holds values other than 0 and 1. Give one assignment.")
+        return self._blocks.contains(values == 1)
+
+    def support(self, *, limit: int = 2**16) -> tuple[NDArray[np.int8], Floats]:
+        """Every assignment, one to a row, and the probability of each."""
+        with working("Listing", progress=False) as work:
+            listed = sampler.list_support(self._blocks, min(_checks.whole("limit", limit), 2**26), work)
+        if listed is None:
+            raise LimitError(f"There are over {limit:,} assignments. Use sample(), or raise limit=.")
+        self._require_room(len(listed))
+        return listed.assignments(0, len(listed)).view(np.int8), listed.probabilities()
+
+    def _require_room(self, draws: int) -> None:
+        require_memory(
+            draws * len(self._data),
+            f"{draws:,} assignments of {len(self._data):,} rows",
+            "Take them in batches, or use pm.randomization_test, which keeps none of them.",
+        )
+
+    def _title(self) -> str:
+        return f"The {TITLES[self.null]} assignments of {len(self._data):,} rows"
+
+
+def assignments(match: Match, null: str = "auto", *, propensity: Any = None) -> Assignments:
+    """The distribution of treatment given a match, under one of the nulls of `randomization_test`.
+
+    Examples:
+        >>> import pandas as pd, pymatch as pm
+        >>> data = pd.DataFrame({"z": [0, 0, 1], "p": [0.1, 0.3, 0.6]})
+        >>> match = pm.pair_match("z ~ 1", data, propensity="p")
+        >>> pm.assignments(match, null="covariate").contains([0, 1, 0])
+        True
+        >>> pm.assignments(match, null="match").contains([0, 1, 0])  # 0.3 would have taken 0.1
+        False
+    """
+    layout = lay_out(match, "pm.assignments")
+    with working("Finding the support") as work:
+        plan = plan_null(match, layout, null, propensity, work)
+        refuse_unused_propensity(plan.null, propensity)
+        return Assignments(plan.null, match._study.data, plan.blocks(work))

@@ -1,0 +1,114 @@
+"""The randomization test after matching."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pymatch import _checks
+from pymatch._arrays import Floats
+from pymatch.errors import InputError
+from pymatch.inference.hypothesis import Outcomes
+from pymatch.inference.interval import ALTERNATIVES
+from pymatch.inference.layout import lay_out
+from pymatch.inference.outcome import read_adjustment, read_outcome
+from pymatch.inference.randomization.nulls import log_odds_of, plan_null, refuse_unused_propensity
+from pymatch.inference.randomization.reference import Reference, Running
+from pymatch.inference.randomization.result import RandomizationResult, conclude
+from pymatch.inference.randomization.testers import FunctionTester, LinearTester, SumTester, Tester
+from pymatch.inference.statistics import read_statistic
+from pymatch.match.result import Match
+from pymatch.study.table import Column
+
+
+def randomization_test(
+    match: Match,
+    outcome: Column,
+    *,
+    null: str = "auto",
+    statistic: str | Callable[[Floats, Any], float] = "mean_difference",
+    adjust: Any = None,
+    effect: float = 0,
+    alternative: str = "two-sided",
+    method: str = "auto",
+    draws: int = 9999,
+    subset: Column | None = None,
+    propensity: Any = None,
+    rng: _checks.Rng = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> RandomizationResult:
+    """Test that treatment adds `effect` to every outcome, by permuting it within matched sets.
+
+    Args:
+        match: A match with disjoint sets.
+        outcome: A column name or an array.
+        null: `"uniform"` takes all permutations as equally likely. `"covariate"` weights them by
+            the propensity scores. `"match"` also keeps only those that would have led to this
+            match. `"auto"` takes the last of these that the design supports.
+        statistic: `"mean_difference"`, `"rank"` (`"signed_rank"` for pairs, else
+            `"aligned_rank"`), `"huber"`, `"ipw"`, or a function of the matched rows' outcomes and
+            0/1 treatments, both in data order.
+        adjust: Test the residuals of a regression: `"linear"` for the formula's covariates, a
+            list of columns, a formula such as `"~ age + educ"`, or a scikit-learn regressor.
+        effect: The constant effect under the null hypothesis.
+        alternative: `"two-sided"`, `"greater"` or `"less"`.
+        method: `"exact"`, `"monte_carlo"` or `"normal"`. `"auto"` is exact for a small support,
+            and otherwise Monte Carlo.
+        draws: The number of Monte Carlo draws.
+        subset: A condition on the rows. The test uses the sets whose treated units meet it (for
+            the ATC, whose controls do), under the constraints of the whole match.
+        propensity: Scores or a classifier to use in the probabilities, in place of the match's.
+        rng: A seed or a NumPy Generator for the draws.
+        threads: By default one for each core. The result does not depend on it.
+        progress: Whether to show a bar; by default only on a terminal.
+        executor: A `concurrent.futures` executor or a Dask `Client` for blocks of draws.
+
+    Examples:
+        >>> import pymatch as pm
+        >>> data = pm.simulate.demo_study(2000)
+        >>> match = pm.pair_match("treat ~ age + bmi + smoker + income", data)
+        >>> test = pm.randomization_test(match, "outcome", rng=1)
+        >>> test.null, test.method
+        ('match', 'monte_carlo')
+    """
+    _checks.choice("alternative", alternative, ALTERNATIVES)
+    effect = _checks.number("effect", effect, above=-1e100, below=1e100)
+    layout = lay_out(match, "A randomization test", subset)
+    study, rows = match._study, layout.rows
+    y = read_outcome(study, outcome, layout.used)[rows]
+    outcomes = Outcomes(y, layout.treated, read_adjustment(study, adjust, rows))
+    running = Running(threads, progress, executor)
+    with running.working() as work:
+        plan = plan_null(match, layout, null, propensity, work)
+    refuse_unused_propensity(plan.null, propensity, statistic)
+    reference = Reference(plan, method, draws, rng, running)
+
+    def logit() -> Floats:
+        if plan.null == "uniform":
+            return log_odds_of(study, propensity, layout.used)[rows]
+        return plan.log_odds[rows]
+
+    tester: Tester
+    if callable(statistic):
+        if method == "normal" or executor is not None:
+            option = 'method="normal"' if method == "normal" else "executor="
+            raise InputError(f"{option} needs a built-in statistic. Leave it out for your own.")
+        tester = FunctionTester(reference, rows, outcomes, effect, statistic)
+        name = getattr(statistic, "__name__", "statistic")
+    else:
+        chosen = read_statistic(statistic, layout, logit)
+        linear = chosen.coefficients is not None and outcomes.adjustment.linear
+        tester = (LinearTester if linear else SumTester)(reference, rows, outcomes, effect, chosen)
+        name = chosen.name.replace("_", " ")
+    if outcomes.adjustment.name:
+        name += f", adjusted by {outcomes.adjustment.name}"
+    notes = []
+    if null == "auto" and plan.null == "covariate" and match._rule is not None:
+        notes.append(
+            "The match-adaptive null is beyond this design, so the test does not allow for the "
+            "match's dependence on treatment. A caliper or adjust= lessens the risk."
+        )
+    quick = isinstance(tester, LinearTester)
+    return conclude(
+        tester, reference, alternative=alternative, effect=effect, name=name, quick=quick, notes=notes
+    )

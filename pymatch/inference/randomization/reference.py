@@ -1,0 +1,128 @@
+"""The assignments against which an observed statistic is judged: all of them, or a sample."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymatch import _checks
+from pymatch._arrays import Floats
+from pymatch._executor import check_executor, run_tasks, task_count
+from pymatch._native import sampler
+from pymatch._work import Work, require_memory, working
+from pymatch.errors import LimitError
+from pymatch.inference.randomization.plans import Plan
+
+METHODS = ("auto", "exact", "monte_carlo", "normal")
+AUTO_EXACT = 2**16
+MOST_EXACT = 2**22
+MOST_DRAWS = 50_000_000
+_BYTES_AT_ONCE = 2**25
+
+
+@dataclass(frozen=True)
+class Running:
+    """The options that change how long a test takes, and never its result."""
+
+    threads: int | None = None
+    progress: bool | None = None
+    executor: Any = None
+
+    def working(self) -> Any:
+        return working("Testing", self.threads, self.progress)
+
+
+class Reference:
+    """One fixed collection of assignments, the same for every statistic that it is asked about."""
+
+    def __init__(
+        self, plan: Plan, method: str, draws: int, rng: _checks.Rng, running: Running
+    ) -> None:
+        _checks.choice("method", method, METHODS)
+        check_executor(running.executor)
+        self.draws = _checks.whole("draws", draws)
+        if self.draws > MOST_DRAWS:
+            raise LimitError(f"draws={draws:,} is over the limit of {MOST_DRAWS:,}. Take fewer.")
+        self.plan, self._running = plan, running
+        # The normal method samples only what has no closed form, and should not vary between calls.
+        self.seed = 0 if rng is None and method == "normal" else _checks.seed_from(rng)
+        limit = MOST_EXACT if method == "exact" else min(max(draws + 1, AUTO_EXACT), MOST_EXACT)
+        self._support = None
+        with running.working() as work:
+            self._blocks = plan.blocks(work)
+            if method in ("auto", "exact"):
+                self._support = sampler.list_support(self._blocks, int(limit), work)
+        if self._support is None and method == "exact":
+            raise LimitError(
+                f'method="exact" lists every assignment, and there are over {MOST_EXACT:,}. '
+                'Use method="monte_carlo".'
+            )
+        unlisted = "normal" if method == "normal" else "monte_carlo"
+        self.method = unlisted if self._support is None else "exact"
+
+    @cached_property
+    def probabilities(self) -> Floats | None:
+        """Of each assignment, if they are all listed."""
+        return None if self._support is None else self._support.probabilities()
+
+    @cached_property
+    def _sampler(self) -> sampler.Sampler:
+        with self._running.working() as work:
+            return sampler.Sampler(self._blocks, work)
+
+    def changes(self, scores: Floats, *, chains_only: bool = False) -> Floats:
+        """For each row of `scores` and each assignment, the treated sum less the observed one."""
+        if self._support is not None:
+            return self._support.sums(scores)
+        executor = self._running.executor
+        if executor is None:
+            with self._running.working() as work:
+                return self._sampler.sums(scores, self.seed, 0, self.draws, chains_only, work)
+        size = math.ceil(self.draws / task_count(executor) / sampler.BATCH) * sampler.BATCH
+        work = Work(self._running.threads or 1)
+        tasks = (
+            (self.plan, scores, self.seed, first, min(size, self.draws - first), chains_only, work)
+            for first in range(0, self.draws, size)
+        )
+        return np.hstack(run_tasks(executor, _sums_elsewhere, tasks))
+
+    @property
+    def closed_form(self) -> bool:
+        """Whether `moments` needs no draws."""
+        return not self._blocks.chain_sizes
+
+    def moments(self, scores: Floats) -> tuple[Floats, Floats]:
+        """The mean and covariance of `changes`. Long chains of pairs contribute a sample's."""
+        mean, flat = map(np.array, self._blocks.moments(scores))
+        covariance = flat.reshape(len(scores), -1)
+        if not self.closed_form:
+            drawn = self.changes(scores, chains_only=True)
+            mean, covariance = mean + drawn.mean(axis=1), covariance + np.cov(drawn, ddof=0)
+        return mean, covariance
+
+    def batches(self) -> Iterator[NDArray[np.uint8]]:
+        """The assignments themselves, a few at a time."""
+        rows = len(self.plan.observed)
+        step = max(_BYTES_AT_ONCE // rows // sampler.BATCH, 1) * sampler.BATCH
+        total = self.draws if self._support is None else len(self._support)
+        require_memory(rows * min(step, total), "A statistic of your own", "Use a built-in one.")
+        with self._running.working() as work:
+            for first in range(0, total, step):
+                size = min(step, total - first)
+                if self._support is not None:
+                    yield self._support.assignments(first, size)
+                else:
+                    yield self._sampler.assignments(self.seed, first, size, Work(work.threads))
+                if work.progress is not None:
+                    work.progress((first + size) / total)
+
+
+def _sums_elsewhere(
+    plan: Plan, scores: Floats, seed: int, first: int, draws: int, chains_only: bool, work: Work
+) -> Floats:
+    drawing = sampler.Sampler(plan.blocks(work), work)
+    return drawing.sums(scores, seed, first, draws, chains_only, work)

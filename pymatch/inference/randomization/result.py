@@ -1,0 +1,147 @@
+"""The result of a randomization test."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pymatch._arrays import Floats
+from pymatch._display import Displayed, figure
+from pymatch.errors import warn
+from pymatch.inference.interval import ConfidenceInterval, pvalue_of, tail_levels
+from pymatch.inference.randomization.distribution import Drawn
+from pymatch.inference.randomization.nulls import TITLES
+from pymatch.inference.randomization.reference import Reference
+from pymatch.inference.randomization.testers import Tester
+
+_USUAL_LEVEL = 0.05
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RandomizationResult(Displayed):
+    """A test that treatment adds `effect` to every unit's outcome.
+
+    Attributes:
+        statistic: The observed statistic, computed with `effect` taken away.
+        pvalue: Two-sided, it is twice the smaller tail.
+        null: `"uniform"`, `"covariate"`, `"match"` or `"bernoulli"`, as used.
+        method: `"exact"`, `"monte_carlo"` or `"normal"`, as used.
+        null_mean: The statistic's mean under the null.
+        null_sd: Its standard deviation.
+        null_distribution: Its value for each draw, or each assignment if exact. Empty if normal.
+        null_probabilities: If exact, the probability of each of those values; otherwise None.
+        monte_carlo_error: The standard error of `pvalue` from sampling assignments.
+        seed: What to pass as `rng` for the same draws; None if there were none.
+        notes: The warnings that the test gave, and what it chose.
+    """
+
+    statistic: float
+    pvalue: float
+    null: str
+    method: str
+    alternative: str
+    effect: float
+    statistic_name: str
+    null_mean: float
+    null_sd: float
+    null_distribution: Floats
+    null_probabilities: Floats | None
+    monte_carlo_error: float
+    seed: int | None
+    notes: tuple[str, ...]
+    _tester: Tester
+    _quick: bool  # whether the interval comes at little further cost
+
+    @cached_property
+    def estimate(self) -> float:
+        """The effect with the greatest two-sided p-value; the middle one if several share it."""
+        return self._tester.inverse.estimate()
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """The effects that this test does not reject, from the same assignments.
+
+        A one-sided test gives a one-sided interval. A limit is infinite where no effect, however
+        large, is rejected.
+        """
+        levels = tail_levels(confidence_level, self.alternative)
+        return self._tester.inverse.interval(levels)
+
+    def _title(self) -> str:
+        return f"Randomization test of a constant effect of {figure(self.effect)}"
+
+    def _facts(self) -> list[tuple[str, Any]]:
+        size = len(self.null_distribution)
+        methods = {
+            "exact": f"exact, over {size:,} assignments",
+            "monte_carlo": f"Monte Carlo, {size:,} draws, rng={self.seed}",
+            "normal": "normal approximation",
+        }
+        error = f" (Monte Carlo error {self.monte_carlo_error:.2g})" * (self.method == "monte_carlo")
+        facts: list[tuple[str, Any]] = [
+            ("null", TITLES[self.null]),
+            ("method", methods[self.method]),
+            (self.statistic_name, self.statistic),
+            ("its null mean", self.null_mean),
+            (f"p-value, {self.alternative}", figure(self.pvalue) + error),
+        ]
+        if self._quick:
+            facts += [("estimate", self.estimate), ("95% interval", self.confidence_interval())]
+        return facts + [("note", note) for note in self.notes]
+
+
+def conclude(
+    tester: Tester,
+    reference: Reference,
+    *,
+    alternative: str,
+    effect: float,
+    name: str,
+    quick: bool,
+    notes: list[str],
+) -> RandomizationResult:
+    evaluation = tester.evaluation
+    distribution = evaluation.distribution
+    tails = distribution.tails()
+    values, probabilities, error = np.empty(0), None, 0.0
+    if isinstance(distribution, Drawn):
+        values = evaluation.observed + distribution.changes
+        probabilities = distribution.probabilities
+    if reference.method == "monte_carlo":
+        tail = min(tails) if alternative == "two-sided" else pvalue_of(tails, alternative)
+        error = (1 + (alternative == "two-sided")) * math.sqrt(tail * (1 - tail) / len(values))
+    if (smallest := pvalue_of(distribution.smallest_tails(), alternative)) > _USUAL_LEVEL:
+        notes.append(_too_small(smallest, reference, len(values)))
+        warn(notes[-1])
+    return RandomizationResult(
+        statistic=evaluation.observed,
+        pvalue=pvalue_of(tails, alternative),
+        null=reference.plan.null,
+        method=reference.method,
+        alternative=alternative,
+        effect=effect,
+        statistic_name=name,
+        null_mean=evaluation.observed + evaluation.mean_change,
+        null_sd=distribution.sd,
+        null_distribution=values,
+        null_probabilities=probabilities,
+        monte_carlo_error=error,
+        seed=reference.seed if reference.method == "monte_carlo" else None,
+        notes=tuple(notes),
+        _tester=tester,
+        _quick=quick,
+    )
+
+
+def _too_small(smallest: float, reference: Reference, size: int) -> str:
+    if reference.method == "monte_carlo" and size < 100:
+        cause = f"draws={size} is too few. Take more"
+    elif reference.method == "exact" and size < 100:
+        cause = f"the support is too small, with {size} assignments"
+    else:
+        cause = "the support is too small, or the outcome varies in too few sets"
+    return (
+        f"This test can never reject at the {_USUAL_LEVEL} level, since its smallest possible "
+        f"p-value is {smallest:.2g}: {cause}."
+    )

@@ -1,0 +1,1 @@
+"""Bounds on inference under hidden confounding."""

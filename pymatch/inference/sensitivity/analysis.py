@@ -1,0 +1,201 @@
+"""Rosenbaum's sensitivity analysis, under the uniform and covariate-adaptive nulls."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from pymatch import _checks
+from pymatch._arrays import Floats
+from pymatch._display import Displayed, figure
+from pymatch.errors import InputError, warn
+from pymatch.inference.hypothesis import Outcomes
+from pymatch.inference.interval import ALTERNATIVES, ConfidenceInterval, pvalue_of, tail_levels
+from pymatch.inference.layout import Layout, lay_out
+from pymatch.inference.outcome import read_adjustment, read_outcome
+from pymatch.inference.randomization.nulls import TITLES, log_odds_of, refuse_unused_propensity
+from pymatch.inference.sensitivity.bounds import worst_pvalue
+from pymatch.inference.sensitivity.moments import Shapes
+from pymatch.inference.statistics import Statistic, read_statistic
+from pymatch.match.result import Match
+from pymatch.study.table import Column
+
+MOST_GAMMA = 1e6
+_FEW_UNITS = 20
+_GAMMAS = (1, 1.1, 1.25, 1.5, 2, 3)
+
+
+class _Bounds:
+    """Worst-case p-values for any effect, bias and level."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        outcomes: Outcomes,
+        statistic: Statistic,
+        chances: Floats | None,
+        conservative: bool,
+    ) -> None:
+        self.outcomes = outcomes
+        self._layout, self._statistic, self._chances = layout, statistic, chances
+        self._shapes = Shapes(layout)
+        self._conservative = conservative
+        self._candidates = functools.lru_cache(2)(self._prepare)
+
+    def _prepare(self, effect: float, sign: int) -> tuple[list[Any], float, float]:
+        scores, _, tolerance = self.outcomes.scores(self._statistic, effect)
+        scores = sign * self._layout.aligned(scores)
+        groups = list(self._shapes.candidates(scores, self._chances))
+        return groups, float(scores[self._layout.treated].sum()), tolerance
+
+    def tails(
+        self, effect: float, gamma: float, alternative: str, alpha: float
+    ) -> tuple[float, float]:
+        """A tail that `alternative` does not look at is given as 1."""
+        odds = gamma if self._chances is None else gamma**2
+        level = alpha / (1 + (alternative == "two-sided")) if self._conservative else None
+        greater, less = (
+            1.0 if alternative == other else worst_pvalue(*self._candidates(effect, sign), odds, level)
+            for sign, other in ((1, "less"), (-1, "greater"))
+        )
+        return greater, less
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Displayed):
+    """How far a hidden covariate could move a test.
+
+    Attributes:
+        gamma: The most by which the hidden covariate multiplies a unit's odds of treatment.
+        pvalue: The greatest p-value under such a bias, by the normal approximation.
+    """
+
+    gamma: float
+    null: str
+    method: str
+    alternative: str
+    effect: float
+    _bounds: _Bounds
+
+    def _pvalue(self, gamma: float, alpha: float = 0.05) -> float:
+        tails = self._bounds.tails(self.effect, gamma, self.alternative, alpha)
+        return pvalue_of(tails, self.alternative)
+
+    @cached_property
+    def pvalue(self) -> float:
+        return self._pvalue(self.gamma)
+
+    def threshold(self, alpha: float = 0.05) -> float:
+        """The greatest bias at which the test still rejects; 1 if it never does."""
+        alpha = _checks.probability("alpha", alpha)
+        if self._pvalue(1, alpha) >= alpha:
+            return 1.0
+        if self._pvalue(MOST_GAMMA, alpha) < alpha:
+            return math.inf
+        from scipy.optimize import brentq
+
+        def excess(log_gamma: float) -> float:
+            return self._pvalue(math.exp(log_gamma), alpha) - alpha
+
+        high = next(x for x in (0.25, 1, 3, math.log(MOST_GAMMA)) if excess(x) >= 0)
+        return math.exp(brentq(excess, 0, high, xtol=1e-10))
+
+    def confidence_interval(
+        self, confidence_level: float = 0.95, *, alternative: str | None = None
+    ) -> ConfidenceInterval:
+        """The constant effects that are not rejected for some bias of at most `gamma`.
+
+        By default it has the sides of the analysis; give `alternative="two-sided"` for both.
+        """
+        return self._interval(self.gamma, confidence_level, alternative or self.alternative)
+
+    def _interval(self, gamma: float, confidence_level: float, sides: str) -> ConfidenceInterval:
+        levels = tail_levels(confidence_level, _checks.choice("alternative", sides, ALTERNATIVES))
+        tails = functools.partial(
+            self._bounds.tails, gamma=gamma, alternative=sides, alpha=1 - confidence_level
+        )
+        return self._bounds.outcomes.search(tails, 1e-7).interval(levels)
+
+    def table(
+        self, gammas: Iterable[float] = _GAMMAS, *, confidence_level: float | None = None
+    ) -> pd.DataFrame:
+        """The p-value at each bias and, given a `confidence_level`, the interval too."""
+        index = pd.Index([_read_gamma(gamma) for gamma in gammas], name="gamma")
+        result = pd.DataFrame({"pvalue": [self._pvalue(gamma) for gamma in index]}, index=index)
+        if confidence_level is not None:
+            limits = [self._interval(gamma, confidence_level, self.alternative) for gamma in index]
+            result = result.join(pd.DataFrame(limits, index=index))
+        return result
+
+    def _title(self) -> str:
+        return f"Sensitivity to hidden bias of at most Γ = {figure(self.gamma)}"
+
+    def _facts(self) -> list[tuple[str, Any]]:
+        threshold = self.threshold()
+        return [
+            ("null", f"{TITLES[self.null]}, effect {figure(self.effect)}"),
+            ("method", f"{self.method}, normal approximation"),
+            (f"greatest p-value, {self.alternative}", self.pvalue),
+            ("rejects at 0.05 up to Γ", threshold if threshold > 1 else "not even at Γ = 1"),
+        ]
+
+
+def _read_gamma(gamma: Any) -> float:
+    return _checks.number("gamma", gamma, least=1, below=MOST_GAMMA)
+
+
+def sensitivity(
+    match: Match,
+    outcome: Column,
+    *,
+    gamma: float = 1.0,
+    null: str = "covariate",
+    alternative: str = "greater",
+    method: str = "conservative",
+    statistic: str = "mean_difference",
+    adjust: Any = None,
+    effect: float = 0,
+    subset: Column | None = None,
+    propensity: Any = None,
+) -> Sensitivity:
+    """Bound the p-value if a hidden covariate multiplies the odds of treatment by up to `gamma`.
+
+    Under `null="uniform"` two matched units' odds differ by at most Γ, as in Rosenbaum's model.
+    Under `null="covariate"` their ratio strays from that of the propensity scores by at most Γ²
+    (Pimentel and Huang 2024). `method="separable"` omits the finite-sample correction. The other
+    options are those of `randomization_test`.
+
+    Examples:
+        >>> import pymatch as pm
+        >>> match = pm.pair_match("treat ~ age + bmi", pm.simulate.demo_study(2000), caliper=0.2)
+        >>> bounds = pm.sensitivity(match, "outcome", alternative="less").table([1, 1.5, 2])
+        >>> bounds["pvalue"].is_monotonic_increasing
+        True
+    """
+    if null == "match":
+        raise InputError('No sensitivity bound is known for null="match". Use null="covariate".')
+    _checks.choice("null", null, ("uniform", "covariate"))
+    _checks.choice("alternative", alternative, ALTERNATIVES)
+    _checks.choice("method", method, ("conservative", "separable"))
+    refuse_unused_propensity(null, propensity, statistic)
+    gamma, effect = _read_gamma(gamma), _checks.number("effect", effect)
+    layout = lay_out(match, "A sensitivity analysis", subset)
+    study, rows = match._study, layout.rows
+    y = read_outcome(study, outcome, layout.used)[rows]
+    logit: Callable[[], Floats] = functools.cache(
+        lambda: log_odds_of(study, propensity, layout.used)[rows]
+    )
+    chances = None
+    if null == "covariate":
+        layout.require_stars('null="covariate"', 'Use null="uniform".')
+        chances = layout.lone_chances(logit())
+    if len(rows) < _FEW_UNITS:
+        warn(f"The bound is a normal approximation, which is rough with only {len(rows)} units.")
+    outcomes = Outcomes(y, layout.treated, read_adjustment(study, adjust, rows))
+    chosen = read_statistic(statistic, layout, logit)
+    bounds = _Bounds(layout, outcomes, chosen, chances, method == "conservative")
+    return Sensitivity(gamma, null, method, alternative, effect, bounds)

@@ -1,0 +1,146 @@
+"""The mean and variance of each set's sum under every candidate worst case.
+
+The worst hidden covariate is 1 for the units with the highest scores and 0 for the rest, so a set
+of n units has n - 1 candidates. Sets of one shape are handled together, as the columns of a matrix.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymatch._arrays import Counts, Flags, Floats
+from pymatch.errors import LimitError
+from pymatch.inference.layout import Layout
+
+MOST_TERMS = 2 * 10**8
+_TERMS_AT_ONCE = 2**20
+
+
+def _above(values: Floats) -> Floats:
+    """For each cut, the sum of the rows after it."""
+    return np.cumsum(values[:0:-1], axis=0)[::-1]
+
+
+def _below(values: Floats) -> Floats:
+    return np.cumsum(values[:-1], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Stars:
+    """Sets in which one unit is chosen. `low` and `high` sum weight, score and square by cut."""
+
+    low: tuple[Floats, ...]
+    high: tuple[Floats, ...]
+
+    def moments(self, odds: float) -> tuple[Floats, Floats]:
+        weight, first, second = (a / odds + b for a, b in zip(self.low, self.high, strict=True))
+        mean = first / weight
+        return mean, np.maximum(second / weight - mean**2, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Strata:
+    """Sets in which `treated` units are chosen, by Fisher's noncentral hypergeometric law."""
+
+    scores: Floats  # ascending down each column
+    treated: int
+
+    def moments(self, odds: float) -> tuple[Floats, Floats]:
+        size = len(self.scores)
+        tops = np.arange(size - 1, 0, -1)
+        count, variance = (m[:, None] for m in _count_moments(size, self.treated, tops, odds))
+        mean_total = variance_total = np.zeros(1)
+        means = []
+        for side, units, chosen in (
+            (_above, tops[:, None], count),
+            (_below, size - tops[:, None], self.treated - count),
+        ):
+            mean = side(self.scores) / units
+            spread = np.maximum(side(self.scores**2) / units - mean**2, 0)
+            pairs = np.maximum(chosen * (units - chosen) - variance, 0)
+            mean_total = mean_total + chosen * mean
+            variance_total = variance_total + pairs * spread / np.maximum(units - 1, 1)
+            means.append(mean)
+        return mean_total, variance_total + variance * (means[0] - means[1]) ** 2
+
+
+def _count_moments(size: int, treated: int, tops: Counts, odds: float) -> tuple[Floats, Floats]:
+    """The mean and variance of the number treated among the top units."""
+    from scipy.special import gammaln
+
+    reach = _reach(size, treated)
+    log_factorial = gammaln(np.arange(size + 1) + 1.0)
+    mean, variance = np.empty(len(tops)), np.empty(len(tops))
+    step = max(_TERMS_AT_ONCE // reach, 1)
+    for start in range(0, len(tops), step):
+        top = tops[start : start + step, None]
+        # Cornfield's approximation lies within one of the mean.
+        b = size - top - treated + odds * (top + treated)
+        product = odds * top * treated
+        centre = 2 * product / (b + np.sqrt(np.maximum(b * b - 4 * (odds - 1) * product, 0)))
+        k = np.rint(centre).astype(np.intp) + np.arange(-reach, reach + 1)
+        cells = np.array([k, top - k, treated - k, size - top - treated + k])
+        log_mass = k * math.log(odds) - log_factorial[np.clip(cells, 0, size)].sum(axis=0)
+        log_mass[(cells < 0).any(axis=0)] = -np.inf
+        mass = np.exp(log_mass - log_mass.max(axis=1, keepdims=True))
+        mass /= mass.sum(axis=1, keepdims=True)
+        own = (mass * k).sum(axis=1, keepdims=True)
+        mean[start : start + step] = own[:, 0]
+        variance[start : start + step] = (mass * (k - own) ** 2).sum(axis=1)
+    return mean, variance
+
+
+def _reach(size: int, treated: int) -> int:
+    """Counts further than this from their mean have no mass in double precision."""
+    rarer = min(treated, size - treated)
+    return min(rarer, math.ceil(4.5 * math.sqrt(rarer)) + 12) + 1
+
+
+class Shapes:
+    """The rows of a layout, arranged once into a matrix for each shape of set."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        treated, sizes = layout.sets.treated, layout.sizes
+        star = np.minimum(treated, layout.sets.controls) == 1
+        shapes, kind = np.unique(sizes * 2**30 + np.where(star, 1, treated), return_inverse=True)
+        place = np.empty(len(layout), np.int64)
+        place[np.argsort(kind, kind="stable")] = np.arange(len(layout))
+        rows = np.sort(place[layout.set_of] << 32 | np.arange(len(layout.rows))) & 0xFFFFFFFF
+        shape_sizes, chosen = np.divmod(shapes, 2**30)
+        parts = np.split(rows, np.cumsum(np.bincount(kind) * shape_sizes)[:-1])
+        self._groups = [
+            (part.reshape(-1, size).T, int(count))
+            for part, size, count in zip(parts, shape_sizes, chosen, strict=True)
+        ]
+        terms = sum(len(m) * 2 * _reach(len(m), count) for m, count in self._groups if count > 1)
+        if terms > MOST_TERMS:
+            raise LimitError(
+                f"A stratum of {sizes.max():,} units is too large for a sensitivity analysis. "
+                "Use finer strata, or full_match."
+            )
+        # With a single control, the treated sum is a constant less the control's score.
+        self._single_control: Flags = (star & (treated > 1))[layout.set_of]
+
+    def candidates(self, scores: Floats, chances: Floats | None) -> Iterator[Stars | Strata]:
+        """`scores` must sum to zero in each set. `chances` are of being a star's single unit."""
+        signed = np.where(self._single_control, -scores, scores)
+        for rows, chosen in self._groups:
+            values = signed[rows]
+            order = np.argsort(values, axis=0) if len(rows) > 2 else _order_of_pairs(values)
+            values = np.take_along_axis(values, order, axis=0)
+            if chosen > 1:
+                yield Strata(values, chosen)
+                continue
+            weights = np.ones(values.shape)
+            if chances is not None:
+                weights = np.take_along_axis(chances[rows], order, axis=0)
+            terms = (weights, weights * values, weights * values**2)
+            yield Stars(tuple(map(_below, terms)), tuple(map(_above, terms)))
+
+
+def _order_of_pairs(values: Floats) -> Counts:
+    swapped = values[0] > values[1]
+    return np.array([swapped, ~swapped], dtype=np.intp)
