@@ -9,3 +9,10 @@ from pymatch.distances.specs import Caliper, Scaled, Score
 from pymatch.errors import InputError, LimitError, PymatchError, PymatchWarning
 from pymatch.match.result import Match
 from pymatch.study.propensity import CrossFit
+from pymatch import simulate
+from pymatch.inference.estimate import Estimate
+from pymatch.inference.ippw import ippw
+from pymatch.inference.randomization.assignments import assignments
+from pymatch.inference.randomization.bernoulli import bernoulli_test
+from pymatch.inference.randomization.matched import randomization_test
+from pymatch.inference.sensitivity.analysis import sensitivity

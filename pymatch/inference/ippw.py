@@ -1,4 +1,4 @@
-"""Inverse post-matching probability weighting (Zhu and Heng)."""
+"""Inverse post-matching probability weighting (Zhu, Zhang, Guo and Heng)."""
 
 import math
 from collections.abc import Callable

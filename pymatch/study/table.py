@@ -12,7 +12,7 @@ from pymatch import _checks
 from pymatch._arrays import Flags, Floats, Rows
 from pymatch.errors import InputError, LimitError
 
-Column: TypeAlias = "str | ArrayLike | pd.Series[Any]"
+Column: TypeAlias = str | ArrayLike
 Names: TypeAlias = str | Sequence[str] | None
 
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3

@@ -2,19 +2,29 @@
 
 #include <algorithm>
 #include <utility>
-#include <cstdio>
 
 #include "matching/flow/market.hpp"
 
 namespace pymatch {
 namespace {
-int P(const char* n, int d) { const char* v = getenv(n); return v ? atoi(v) : d; }
-double now() { return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count()*1e3; }
-
 constexpr Index kFewestClasses = 32;
 // A unit with room for more links than this counts as having no limit.
 constexpr std::int64_t kMostSlots = 16;
 constexpr std::int64_t kMostTiedSlots = 400;
+
+// Epsilon, as powers of two. It starts this far below the cost of a typical link, moves by
+// kStepBits, and stays this far below the dearest link unless prices may have to reach a reward.
+constexpr int kFineBits = 14;
+constexpr int kStepBits = 3;
+constexpr int kCoarseBits = 6;
+// Once it has had to grow, it comes back only to this far above its start. From there the simplex
+// method is the quicker.
+constexpr int kHandOverBits = 6;
+
+// The effort, in bids for each slot, after which epsilon grows or the auction gives up.
+constexpr std::size_t kPatience = 8;
+constexpr std::size_t kMostEffort = 2000;
+constexpr std::size_t kBidsPerSearch = 12;
 
 // Bids rise in small steps, and would never reach a reward that outranks all costs. Each such
 // reward is therefore shrunk to a multiple of `step`, and prices near one are stretched back.
@@ -80,7 +90,7 @@ bool suits(const Network& network) {
 
 class Auction {
  public:
-  Auction(const Network& network, const CostScale& scale, const Indexes& indexes,
+  Auction(const Network& network, const CostScale& scale, const Indexes& indexes, bool complete,
           const Context& context)
       : network_(network),
         rewards_(network, scale),
@@ -88,32 +98,29 @@ class Auction {
         context_(context),
         markets_{Market(make_slots(network, rewards_, kFocal), *indexes[kFocal]),
                  Market(make_slots(network, rewards_, kOther), *indexes[kOther])},
-        slots_(markets_[kFocal].slots().size() + markets_[kOther].slots().size()) {}
+        slots_(markets_[kFocal].slots().size() + markets_[kOther].slots().size()),
+ coarsest_(complete ? scale.largest() >> kCoarseBits : 32 * scale.largest()) {}
 
   // Epsilon starts small and grows only while bidding drags on. It then shrinks again, and only
   // the bids made with a larger one are repeated.
   void run() {
-    Side first = markets_[kFocal].slots().size() <= markets_[kOther].slots().size() ? kFocal : kOther;
-    if (P("FLIP",0)) first = opposite(first);
-    double t0 = now();
-    finest_ = std::max<Wide>(typical_cost(first) >> P("FINE", 14), 1);
-    if (P("V",0)) fprintf(stderr, "  lists %.1f\n", now() - t0);
+    const Side first = first_side();
+    finest_ = std::max<Wide>(typical_cost(first) >> kFineBits, 1);
     for (Slot& slot : markets_[first].slots()) slot.slack = Shortlist::kNoLimit;
-    for (Slot& slot : markets_[opposite(first)].slots()) slot.slack = slot.price > slot.floor ? Shortlist::kNoLimit : 0;
+    for (Slot& slot : markets_[opposite(first)].slots()) {
+      slot.slack = slot.price > slot.floor ? Shortlist::kNoLimit : 0;
+    }
     epsilon_ = finest_;
-    for (bool growing = true; epsilon_ >= finest_; epsilon_ >>= P("SH",3), growing = false) {
+    for (bool growing = true;; epsilon_ >>= kStepBits, growing = false) {
       for (const Side side : {first, opposite(first), first}) {
-        t0 = now(); nb = nq = 0;
-        bool ok = settle(side, growing);
-        if (P("V",0)) fprintf(stderr, "  side %d eps %g bids %zu shops %zu %.1f\n", side, double(epsilon_)/double(finest_), nb, nq, now() - t0);
-        if (!ok) return;
+        if (!settle(side, growing)) return;
       }
+      if (epsilon_ <= finest_ << kHandOverBits) return;
     }
   }
-  std::size_t nb = 0, nq = 0;
 
   Start result() {
-    Start start{network_.arcs(), {}, finest_ << P("MARGIN", 5)};
+    Start start{network_.arcs(), {}, std::max(finest_ << 5, epsilon_ << 2)};
     start.flow.amount.resize(start.arcs.size());
     start.flow.potential.resize(network_.nodes());
     for (const Side side : {kFocal, kOther}) {
@@ -143,6 +150,21 @@ class Auction {
   }
 
  private:
+  // The side with the most rewards to collect, if the other has room for it. Else the smaller side.
+  Side first_side() {
+    std::array<std::size_t, 2> rewarded{};
+    std::array<std::size_t, 2> room{};
+    for (const Side side : {kFocal, kOther}) {
+      for (const Slot& slot : markets_[side].slots()) {
+        rewarded[side] += slot.floor < 0;
+        room[side] += slot.endless ? slots_ : 1;
+      }
+    }
+    const Side keener = rewarded[kFocal] >= rewarded[kOther] ? kFocal : kOther;
+    if (rewarded[keener] <= room[opposite(keener)]) return keener;
+    return room[kFocal] <= room[kOther] ? kFocal : kOther;
+  }
+
   // The median, over the classes, of the cost of the furthest neighbour listed.
   Wide typical_cost(Side side) {
     Market& own = markets_[side];
@@ -167,18 +189,16 @@ class Auction {
       if (!slot.endless && (wanting || slot.slack > epsilon_)) bidders.push_back(s);
     }
     if (bidders.empty()) return true;
-    markets_[opposite(side)].forget_bounds();
-    const std::size_t budget = (growing ? P("BUD",2) : 2000) * slots_;
+    const std::size_t budget = (growing ? kPatience : kMostEffort) * slots_;
     std::vector<Index> waiting;
     std::vector<Index> shoppers;
     for (std::size_t bids = 0; !bidders.empty(); std::swap(bidders, waiting)) {
       for (std::size_t next = 0; next < bidders.size(); ++next) {
         if (!bid(side, bidders[next], bidders)) waiting.push_back(bidders[next]);
-        ++nb;
         if (++bids % 4096 == 0) context_.check();
         if (bids < budget) continue;
         if (!growing) return false;
-        epsilon_ <<= P("SH",3);
+        if (epsilon_ << kStepBits < coarsest_) epsilon_ <<= kStepBits;
         bids = 0;
       }
       bidders.clear();
@@ -186,14 +206,13 @@ class Auction {
       for (const Index s : waiting) shoppers.push_back(own.slot(s).owner);
       std::ranges::sort(shoppers);
       shoppers.erase(std::unique(shoppers.begin(), shoppers.end()), shoppers.end());
+      for (const Index c : shoppers) bids += own.neighbours(c).empty() ? 0 : kBidsPerSearch;
       own.shop(shoppers, markets_[opposite(side)], context_);
-      nq += shoppers.size();
-      bids += P("W", 10) * shoppers.size();
     }
     return true;
   }
 
-  // False, and nothing changes, if a partner beyond the slot's list might be the best.
+  // False, and nothing changes, if a partner beyond the slot's list might be better by over epsilon.
   bool bid(Side side, Index s, std::vector<Index>& bidders) {
     Market& own = markets_[side];
     Market& other = markets_[opposite(side)];
@@ -214,18 +233,18 @@ class Auction {
       slot.slack = epsilon_;
       return true;
     }
-    if (least > beyond) return false;
+    if (least > beyond + epsilon_) return false;
     if (linked) other.slot(std::exchange(slot.partner, Slot::kFree)).partner = Slot::kFree;
 
     const auto [t, next_price] = other.cheapest(best->target);
     Slot& taken = other.slot(t);
-    second = std::min({second, beyond, best->cost + next_price});
+    second = std::min({second, std::max(beyond, least), best->cost + next_price});
     slot.slack = taken.endless ? 0 : epsilon_;
     own.set_price(slot, std::max(slot.floor, -second - slot.slack));
     slot.partner = t;
     slot.cost = best->cost;
     if (taken.endless) return true;
-    if (taken.partner != Slot::kFree) {
+    if (taken.partner != Slot::kFree && !own.slot(taken.partner).endless) {
       own.slot(taken.partner).partner = Slot::kFree;
       bidders.push_back(taken.partner);
     }
@@ -241,6 +260,7 @@ class Auction {
   const Context& context_;
   std::array<Market, 2> markets_;
   std::size_t slots_;
+  Wide coarsest_;
   Wide finest_ = 1;
   Wide epsilon_ = 1;
 };
@@ -248,9 +268,9 @@ class Auction {
 }  // namespace
 
 std::optional<Start> run_auction(const Network& network, const CostScale& scale,
-                                 const Indexes& indexes, const Context& context) {
-  if (!suits(network) || P("NOA",0)) return std::nullopt;
-  Auction auction(network, scale, indexes, context);
+                                 const Indexes& indexes, bool complete, const Context& context) {
+  if (!suits(network)) return std::nullopt;
+  Auction auction(network, scale, indexes, complete, context);
   auction.run();
   return auction.result();
 }

@@ -18,7 +18,8 @@ struct Start {
 
 // The forward and reverse auction with epsilon-scaling of Bertsekas, Castanon and Tsaknakis (1993).
 // Empty where it does not suit: tiny problems, limits between hubs, and heavy ties.
+// `complete` says that no pair is forbidden; it affects only the speed.
 std::optional<Start> run_auction(const Network& network, const CostScale& scale,
-                                 const Indexes& indexes, const Context& context);
+                                 const Indexes& indexes, bool complete, const Context& context);
 
 }  // namespace pymatch

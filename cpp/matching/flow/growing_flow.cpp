@@ -2,27 +2,23 @@
 
 #include <algorithm>
 #include <utility>
-#include <cstdio>
-#include <numeric>
 
 #include "matching/flow/auction.hpp"
 #include "matching/search/cost_index.hpp"
 
 namespace pymatch {
 namespace {
-int P(const char* n, int d) { const char* v = getenv(n); return v ? atoi(v) : d; }
-double now() { return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count()*1e3; }
-
 // A link is an improvement only if it gains more than 2^-kToleranceBits of its own cost. Less is
 // rounding in the distances, and chasing it would take many rounds.
 constexpr int kToleranceBits = 42;
 constexpr std::size_t kPiece = 128;
+constexpr Index kAdded = 4;  // links for each class in a round
 
 class GrowingFlow {
  public:
   GrowingFlow(const Problem& problem, const Classes& classes, const CostScale& scale,
               const Network& network, const Context& context)
-      : scale_(scale), network_(network), context_(context), fixed_(network.arcs().size()) {
+      : scale_(scale), network_(network), context_(context), fixed_(network.arcs().size()), complete_(problem.calipers.empty() && problem.anti_exact.empty() && problem.points != nullptr) {
     const Context builders = network.nodes() > 1000 ? context : context.serial();
     builders.for_each(2, [&](std::size_t side, int) {
       indexes_[side] = make_index(problem, classes, static_cast<Side>(side), scale);
@@ -30,24 +26,20 @@ class GrowingFlow {
   }
 
   FlowSolution solve() {
-    double t0 = now();
     start();
-    if (P("V",0)) fprintf(stderr, "n=%d start %.1f\n", network_.nodes(), now()-t0);
     const auto improves = [&](const Arc& arc) {
       return reduced(arc) + (arc.cost >> kToleranceBits) < 0;
     };
     for (double left = 1;; left /= 2) {
       context_.advance(left / 2);
-      t0 = now();
       reoptimise(arcs_, flow_, context_);
-      double t1 = now();
-      std::vector<Arc> found = search(kFocal, P("K",4), margin_);
-      if (P("V",0)) fprintf(stderr, "  arcs %zu solve %.1f price %.1f found %zu improving %zu\n", arcs_.size(), t1-t0, now()-t1, found.size(), std::ranges::count_if(found, improves));
+      std::vector<Arc> found = search(kFocal, kAdded, margin_);
       if (std::ranges::none_of(found, improves)) {
         context_.advance(left / 2);
         return solution();
       }
-      if (margin_ == 0 || std::ranges::any_of(found, [&](const Arc& a) { return reduced(a) < -margin_; })) add(search(kOther, P("K",4), margin_));
+      const auto far_off = [&](const Arc& arc) { return reduced(arc) < -margin_; };
+      if (std::ranges::any_of(found, far_off)) add(search(kOther, kAdded, margin_));
       deal_partners(found);
       add(found);
       merge_links();
@@ -59,7 +51,7 @@ class GrowingFlow {
   Wide price(Side side, Index c) const { return sign(side) * flow_.potential[network_.node(side, c)]; }
 
   void start() {
-    if (std::optional<Start> start = run_auction(network_, scale_, indexes_, context_)) {
+    if (std::optional<Start> start = run_auction(network_, scale_, indexes_, complete_, context_)) {
       arcs_ = std::move(start->arcs);
       flow_ = std::move(start->flow);
       margin_ = start->margin;
@@ -162,6 +154,7 @@ class GrowingFlow {
   const Network& network_;
   const Context& context_;
   std::size_t fixed_;
+  bool complete_;
   std::vector<Arc> arcs_;  // the network's, then the links
   Flow flow_;
   Wide margin_ = 0;  // links this near to improving are added too, which saves rounds

@@ -50,17 +50,17 @@ class Market {
   void shop(std::span<const Index> shoppers, Market& other, const Context& context);
 
   std::span<const Neighbour> neighbours(Index c) const {
+    if (listed_[c] == 0) return {};
     return std::span(neighbours_).subspan(std::size_t{1} * c * kListed, listed_[c]);
   }
 
-  // No partner outside neighbours(c) costs less than this, with its price.
+  // No partner outside neighbours(c) cost less than this, with its price, when it last shopped.
+  // A price that has since fallen is missed here, and found by the search for improving links.
   Wide beyond(Index c) const { return beyond_[c]; }
 
-  // To be called when prices on the other side have fallen.
-  void forget_bounds() { std::ranges::fill(beyond_, -Shortlist::kNoLimit); }
 
  private:
-  static inline Index kListed = getenv("KL") ? atoi(getenv("KL")) : 8;
+  static constexpr Index kListed = 8;
 
   void publish();
 
