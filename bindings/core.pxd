@@ -75,10 +75,28 @@ cdef extern from "matching/designs.hpp" namespace "pymatch" nogil:
         int32_t ratio
         int32_t reuse_limit
 
+    cdef cppclass RadiusDesign:
+        double radius
+        bint adaptive
+        double inflation
+        Degree partners
+        int64_t most_links
+
     cdef cppclass Design:
         Design& operator=(PairDesign)
         Design& operator=(FullDesign)
         Design& operator=(GreedyDesign)
+        Design& operator=(RadiusDesign)
 
     Solution solve(Problem&, Design&, Context&) except +translate_exception
     vector[uint8_t] has_partner(Problem&, const uint8_t*, Context&) except +translate_exception
+
+
+cdef extern from "weights/synthetic.hpp" namespace "pymatch" nogil:
+    int32_t synthetic_weights(
+        Problem&, Codes, Codes, size_t, bint, double*, Context&
+    ) except +translate_exception
+
+
+cdef extern from "matching/line/frontier.hpp" namespace "pymatch" nogil:
+    vector[double] frontier_steps(Problem&, Context&) except +translate_exception

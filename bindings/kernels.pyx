@@ -83,6 +83,7 @@ cdef core.Design read_design(design) except *:
     cdef core.PairDesign pair
     cdef core.FullDesign full
     cdef core.GreedyDesign greedy
+    cdef core.RadiusDesign radius
     if design.kind == "pair":
         pair.ratio.least, pair.ratio.most = design.ratio
         pair.mean_ratio = design.mean_ratio
@@ -97,6 +98,13 @@ cdef core.Design read_design(design) except *:
             full.kept_share[side] = design.kept_share[side]
             full.mean_ratio[side] = design.mean_ratio[side]
         out = full
+    elif design.kind == "radius":
+        radius.radius = design.radius
+        radius.adaptive = design.adaptive
+        radius.inflation = design.inflation
+        radius.partners.least, radius.partners.most = design.partners
+        radius.most_links = design.most_links
+        out = radius
     else:
         greedy.turn = integers(design.turn)
         greedy.ratio = design.ratio
@@ -146,3 +154,27 @@ def link_costs(problem, const int32_t[::1] focal, const int32_t[::1] other):
         for k in range(focal.shape[0]):
             cost[k] = c_problem.cost(focal[k], other[k])
     return result
+
+
+def synthetic_weights(
+    problem, const int32_t[::1] focal, const int32_t[::1] other, bint closest, work
+):
+    cdef core.Problem c_problem = read_problem(problem)
+    cdef core.Context context = context_of(work)
+    result = np.empty(focal.shape[0])
+    cdef double[::1] weights = result
+    cdef int32_t unsettled
+    with nogil:
+        unsettled = core.synthetic_weights(
+            c_problem, &focal[0], &other[0], focal.shape[0], closest, &weights[0], context
+        )
+    return result, unsettled
+
+
+def frontier_steps(problem, work):
+    cdef core.Problem c_problem = read_problem(problem)
+    cdef core.Context context = context_of(work)
+    cdef vector[double] result
+    with nogil:
+        result = core.frontier_steps(c_problem, context)
+    return to_array(result.data(), result.size(), np.float64)

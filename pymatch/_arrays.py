@@ -24,3 +24,7 @@ def sum_by(group: Rows, values: Floats, groups: int) -> Floats:
 def positions_within(sizes: Counts) -> Counts:
     """0 to size - 1 for each size in turn."""
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+
+
+def is_binary(values: Floats) -> bool:
+    return bool(((values == 0) | (values == 1)).all())

@@ -93,10 +93,15 @@ def _machine_memory() -> int:
     return min(limits)
 
 
+def memory_limit() -> int:
+    """The most bytes that this process can have."""
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return min(_machine_memory(), address_space) if address_space > 0 else _machine_memory()
+
+
 def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse, before anything is allocated, work that needs `size` bytes and cannot have them."""
-    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-    limit = min(_machine_memory(), address_space) if address_space > 0 else _machine_memory()
+    limit = memory_limit()
     if size > 0.8 * limit:
         raise LimitError(
             f"{what} would need about {size / 1e9:,.1f} GB of memory, and this process can have "

@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
+import pymatch as pm
 from tests.support.needs import shared_file
 
 settings.register_profile(
@@ -19,3 +20,10 @@ settings.load_profile("quick")
 @pytest.fixture
 def lalonde():
     return pd.read_csv(shared_file("data/lalonde.csv"))
+
+
+@pytest.fixture(scope="session")
+def schools():
+    data = pd.read_csv(shared_file("data/schools.csv"))
+    widths = {"y2007": 0.2, "y2008": 0.2, "y2009": 0.2, "sao_paulo": 0.001}
+    return pm.synthetic_match("trial ~ " + " + ".join(widths), data, widths=widths, radius=0.35)

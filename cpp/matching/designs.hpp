@@ -45,11 +45,23 @@ struct GreedyDesign {
   Index reuse_limit = 1;
 };
 
+// Each focal unit takes all partners within its radius. Ties at the edge are all kept.
+struct RadiusDesign {
+  double radius = 0;
+  // Widens the radius to `inflation` times the nearest distance, and to hold the least partners.
+  // Otherwise a unit with fewer gets none.
+  bool adaptive = false;
+  double inflation = 1;
+  Degree partners{1, 0};  // a most of 0 is no limit
+  std::int64_t most_links = std::numeric_limits<Index>::max();
+};
+
 Solution match(const Problem& problem, const PairDesign& design, const Context& context);
 Solution match(const Problem& problem, const FullDesign& design, const Context& context);
 Solution match(const Problem& problem, const GreedyDesign& design, const Context& context);
+Solution match(const Problem& problem, const RadiusDesign& design, const Context& context);
 
-using Design = std::variant<PairDesign, FullDesign, GreedyDesign>;
+using Design = std::variant<PairDesign, FullDesign, GreedyDesign, RadiusDesign>;
 
 inline Solution solve(const Problem& problem, const Design& design, const Context& context) {
   return std::visit([&](const auto& chosen) { return match(problem, chosen, context); }, design);

@@ -11,3 +11,11 @@ def has_partner(problem: Problem, asked: Flags, work: Work) -> Flags:
 
 def link_costs(problem: Problem, focal: Rows, other: Rows) -> Floats:
     """The cost of each link, infinite where it is forbidden."""
+
+def synthetic_weights(
+    problem: Problem, focal: Rows, other: Rows, closest: bool, work: Work
+) -> tuple[Floats, int]:
+    """Each link's weight, and the number of sets whose weights are optimal but not the unique ones."""
+
+def frontier_steps(problem: Problem, work: Work) -> Floats:
+    """What each further pair adds to the least total, on one score."""

@@ -7,8 +7,10 @@ import numpy as np
 
 from pymatch import _checks
 from pymatch._arrays import Floats, Rows
+from pymatch._executor import check_executor
 from pymatch._native import kernels
 from pymatch._work import require_memory, working
+from pymatch.designs.spreading import solve_on
 from pymatch.distances.problem import Problem
 from pymatch.distances.setup import Setup, prepare
 from pymatch.distances.specs import Calipers
@@ -36,13 +38,14 @@ class SearchOptions(StudyOptions, total=False):
     anti_exact: Names
     threads: int | None
     progress: bool | None
+    executor: Any
 
 
 class Options(SearchOptions, total=False):
     distance: Any
 
 
-_RUNNING = ("threads", "progress")
+_RUNNING = ("threads", "progress", "executor")
 # Bytes for each unit: of a match on a line, and of a sparse flow with its search trees.
 _LINE_BYTES, _FLOW_BYTES = 120, 3000
 
@@ -66,6 +69,7 @@ class Call:
                 f'estimand="ATE" is beyond {design} as called, which finds partners for one group '
                 'only. Use "ATT" or "ATC"; for the ATE, full_match or nearest_match(replace=True).'
             )
+        check_executor(options.get("executor"))
         self._options = options
         self.notes: list[str] = []
 
@@ -94,8 +98,13 @@ class Call:
             f"Matching {units:,} units" + (f" with {links:,.0f} links" if links > units else ""),
             "Lower the ratio, match on one score, or match parts of the data separately.",
         )
+        executor, threads = self._options.get("executor"), self._options.get("threads")
         with self.working() as work:
-            return kernels.solve(problem, rule, work)
+            if executor is None:
+                seeker, partner, distance, gap = kernels.solve(problem, rule, work)
+            else:
+                seeker, partner, distance, gap = solve_on(executor, problem, rule, threads or 1)
+        return seeker, partner, distance, rounded_up(gap)
 
     def note(self, message: str) -> None:
         self.notes.append(message)
@@ -134,6 +143,11 @@ class Call:
         if short := np.count_nonzero((sizes > 0) & (sizes < least)):
             seekers, partners, _ = group_names(setup)
             self.note(f"{short:,} matched {seekers} have fewer than the {least} {partners} asked for.")
+
+
+def rounded_up(gap: float) -> float:
+    """To three digits, so that the order in which the strata's gaps were added does not show."""
+    return float(f"{gap * 1.01:.3g}")
 
 
 def group_names(setup: Setup) -> tuple[str, str, str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymatch._arrays import Counts, Flags, Floats, Rows, rows_of, sum_by
 from pymatch.errors import InputError, warn
-from pymatch.match.result import Match
+from pymatch.match.result import Match, require_match
 from pymatch.match.structure import Sets
 from pymatch.study import table
 
@@ -87,8 +87,12 @@ class Layout:
 
 
 def lay_out(match: Match, purpose: str, subset: table.Column | None = None) -> Layout:
-    if not isinstance(match, Match):
-        raise InputError(f"{purpose} takes a Match, not a {type(match).__name__}. Match first.")
+    require_match(match, purpose)
+    if match.design == "synthetic" and match.options["weighting"] == "synthetic":
+        raise InputError(
+            f"{purpose} permutes treatment within sets, which synthetic weights do not allow. "
+            "Use pm.estimate_effect."
+        )
     sets = match._disjoint(purpose, "Use pm.estimate_effect, or match without replacement.")
     treated = match._study.treated
     if subset is not None:

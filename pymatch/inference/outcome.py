@@ -34,10 +34,6 @@ def read_outcome(study: Study, outcome: table.Column, used: Flags) -> Floats:
     return values
 
 
-def is_binary(values: Floats) -> bool:
-    return bool(((values == 0) | (values == 1)).all())
-
-
 def read_covariates(study: Study, given: Any, argument: str, used: Flags) -> Floats:
     """The independent columns that an option names, with a row for each used unit.
 

@@ -12,7 +12,7 @@ import pandas as pd
 from pymatch import _checks
 from pymatch._arrays import Flags
 from pymatch._display import Displayed, Text, figure
-from pymatch.diagnostics.balance import Balance, Sample, assess_balance, sample_sizes
+from pymatch.match.balance import Balance, Sample, assess_balance, sample_sizes
 from pymatch.distances.setup import Setup, prepare
 from pymatch.errors import InputError, warn
 from pymatch.match.reasons import explain
@@ -244,3 +244,8 @@ class Match(Displayed):
             these = is_treated[reasons.codes == code]
             sizes.loc[f"unmatched: {reason}"] = [these.sum(), (~these).sum()]
         return [sizes]
+
+
+def require_match(match: Any, purpose: str) -> None:
+    if not isinstance(match, Match):
+        raise InputError(f"{purpose} takes a Match, not a {type(match).__name__}. Match first.")

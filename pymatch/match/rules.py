@@ -6,6 +6,9 @@ from typing import ClassVar, TypeAlias
 
 from pymatch._arrays import Rows
 
+# Distances in this ratio are tied, as in cpp/matching/radius.cpp.
+SLACK = 1 + 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class PairRule:
@@ -42,7 +45,22 @@ class GreedyRule:
     reuse_limit: int
 
 
-Rule: TypeAlias = PairRule | FullRule | GreedyRule
+@dataclass(frozen=True, eq=False)
+class RadiusRule:
+    kind: ClassVar[str] = "radius"
+    radius: float
+    adaptive: bool = False
+    inflation: float = 1
+    partners: tuple[int, int] = (1, 0)
+    most_links: int = 2**31 - 1
+
+    @property
+    def reach(self) -> float:
+        """The greatest distance that counts as within the radius."""
+        return self.radius * SLACK
+
+
+Rule: TypeAlias = PairRule | FullRule | GreedyRule | RadiusRule
 
 
 def reaches_across_strata(rule: Rule) -> bool:

@@ -71,13 +71,38 @@ class Linked:
     distance: Floats
     full: bool = False
     weight: Floats | None = None
+    pool: "Linked | None" = None  # all the partners within each radius, if some got no weight
+
+    @cached_property
+    def _starts(self) -> Counts:
+        return np.flatnonzero(np.r_[True, self.seeker[1:] != self.seeker[:-1]])
+
+    @property
+    def seekers(self) -> Rows:
+        """Each seeker once."""
+        return self.seeker[self._starts]
+
+    def least_by_set(self, values: Floats) -> Floats:
+        """The least of each seeker's links' values."""
+        return np.minimum.reduceat(values, self._starts)
+
+    def only(self, sets: Flags) -> "Linked":
+        kept = sets[self.link_set]
+        return Linked(
+            self.setup,
+            self.seeker[kept],
+            self.partner[kept],
+            self.distance[kept],
+            weight=None if self.weight is None else self.weight[kept],
+            pool=self.pool and self.pool.only(sets),
+        )
 
     @cached_property
     def _uses(self) -> Counts:
         return np.bincount(self.partner, minlength=len(self.setup.study))
 
     @cached_property
-    def _link_set(self) -> Rows:
+    def link_set(self) -> Rows:
         if not self.full:
             return np.cumsum(np.r_[False, self.seeker[1:] != self.seeker[:-1]], dtype=np.int32)
         centre = np.where(self._uses[self.partner] > 1, self.partner, self.seeker)
@@ -91,20 +116,20 @@ class Linked:
         if not self.full and (self._uses.max() > 1 or self._uses[self.seeker].any()):
             return None
         of_row = np.full(len(self._uses), -1, np.int32)
-        of_row[self.seeker] = of_row[self.partner] = self._link_set
+        of_row[self.seeker] = of_row[self.partner] = self.link_set
         return Sets.count(of_row, self.setup.study.treated)
 
     @cached_property
     def links(self) -> Links:
         weight = self.weight
         if self.full and self.sets is not None:
-            weight = _even_weights(self.sets, self.setup.estimand)[self._link_set]
+            weight = _even_weights(self.sets, self.setup.estimand)[self.link_set]
         elif weight is None:
-            weight = 1 / np.bincount(self._link_set)[self._link_set]
+            weight = 1 / np.bincount(self.link_set)[self.link_set]
         seeks_control = self.setup.study.treated[self.seeker]
         treated = np.where(seeks_control, self.seeker, self.partner)
         control = np.where(seeks_control, self.partner, self.seeker)
-        return Links(self._link_set, treated, control, self.distance, weight)
+        return Links(self.link_set, treated, control, self.distance, weight)
 
     @cached_property
     def weights(self) -> Floats:

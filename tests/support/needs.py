@@ -1,6 +1,8 @@
 """Things a test may need that a machine may lack. It then skips, or under CI fails."""
 
+import importlib.util
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -18,3 +20,16 @@ def shared_file(name):
     path = ROOT.parent / "shared" / name
     require(path.exists(), f"../shared/{name}")
     return path
+
+
+def r_with(*packages):
+    """rpy2's interface to R. Debian lacks optmatch and cobalt, so their tests only ever skip."""
+    require(shutil.which("R") and importlib.util.find_spec("rpy2"), "R with rpy2")
+    from rpy2 import robjects
+
+    for package in packages:
+        present = robjects.r["requireNamespace"](package, quietly=True)[0]
+        if not present and package in ("optmatch", "cobalt"):
+            pytest.skip(f"the R package {package} is not installed")
+        require(present, f"the R package {package}")
+    return robjects

@@ -30,6 +30,9 @@ class Shortlist {
     limit_ = limit;
   }
 
+  // Starts a search for all offers with totals below `limit`, in no order.
+  void collect(Wide limit) { reset(kAll, limit); }
+
   // No offer with a larger total can enter.
   Wide cutoff() const { return count(offers_) < size_ ? limit_ : offers_.back().total; }
 
@@ -42,6 +45,7 @@ const Offer offer{scaled_cost + (scaled_cost >> tolerance_bits_) + price, cost, 
     if (count(offers_) < size_) {
       if (offer.total >= limit_) return false;
       offers_.push_back(offer);
+      if (size_ == kAll) return true;
     } else if (!better(offers_.back())) {
       return false;
     }
@@ -56,6 +60,8 @@ const Offer offer{scaled_cost + (scaled_cost >> tolerance_bits_) + price, cost, 
   static constexpr Wide kNoLimit = Wide{1} << 125;
 
  private:
+  static constexpr Index kAll = std::numeric_limits<Index>::max();
+
   std::vector<Offer> offers_;
   Index size_ = 0;
   Wide limit_ = 0;

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pymatch import _checks
-from pymatch._arrays import Flags, Floats, Rows
+from pymatch._arrays import Flags, Floats, Rows, is_binary
 from pymatch._display import Displayed
 from pymatch.errors import LimitError
 from pymatch.study.covariates import MOST_COLUMNS, Covariates
@@ -49,6 +49,21 @@ class Balance(Displayed):
     score: pd.DataFrame
     denominator: str
     sizes: pd.DataFrame
+    _binary: tuple[bool, ...]
+
+    def table_one(self, *, digits: int = 2) -> pd.DataFrame:
+        """The "Table 1" of a paper, as text: mean (SD), or a percentage for an indicator."""
+        digits = _checks.whole("digits", digits, least=0)
+        columns = {}
+        for when, size in (("before", "all"), ("after", "matched")):
+            for group in ("treated", "control"):
+                means, deviations = (self.table[f"{part}_{group}_{when}"] for part in ("mean", "sd"))
+                columns[f"{group.capitalize()} {when}"] = [f"{self.sizes[group][size]:,.0f}"] + [
+                    f"{mean:.1%}" if binary else f"{mean:,.{digits}f} ({sd:,.{digits}f})"
+                    for mean, sd, binary in zip(means, deviations, self._binary, strict=True)
+                ]
+            columns[f"SMD {when}"] = ["", *(f"{smd:z.3f}" for smd in self.table[f"smd_{when}"])]
+        return pd.DataFrame(columns, index=pd.Index(["Units", *self.table.index], name="covariate"))
 
     def _title(self) -> str:
         return f"Balance: differences in {self.denominator} standard deviations before matching"
@@ -89,8 +104,7 @@ class _Comparison:
             place = np.cumsum(included) - 1
             self._ends = [place[rows] for rows in sample.link_ends()]
 
-    def __call__(self, x: Floats) -> list[float]:
-        binary = bool(((x == 0) | (x == 1)).all())
+    def __call__(self, x: Floats, binary: bool) -> list[float]:
         parts = [x[rows] for rows in self._groups]
         before = [_moments(part, None, binary) for part in parts]
         after = [_moments(part, w, binary) for part, w in zip(parts, self._weights, strict=True)]
@@ -155,16 +169,14 @@ def assess_balance(sample: Sample, denominator: str | None, interactions: bool) 
     compare = _Comparison(sample, _checks.choice("denominator", denominator, DENOMINATORS.values()))
     covariates = sample.study.covariates
 
-    def tabulate(columns: Any) -> pd.DataFrame:
-        rows = [(name, compare(x)) for name, x in columns]
-        index = pd.Index([name for name, _ in rows], name="covariate")
-        return pd.DataFrame([row for _, row in rows], index=index, columns=_COLUMNS, dtype=float)
+    def tabulate(columns: Any) -> tuple[pd.DataFrame, tuple[bool, ...]]:
+        rows = [(name, binary := is_binary(x), compare(x, binary)) for name, x in columns]
+        index = pd.Index([row[0] for row in rows], name="covariate")
+        values = pd.DataFrame([row[2] for row in rows], index=index, columns=_COLUMNS, dtype=float)
+        return values, tuple(row[1] for row in rows)
 
     plain = zip(covariates.names, covariates.values.T, strict=True)
+    table, binary = tabulate(itertools.chain(plain, _products(covariates) if interactions else ()))
     score = [] if sample.score is None else [(sample.score[0], sample.score[1][sample.study.included])]
-    return Balance(
-        tabulate(itertools.chain(plain, _products(covariates) if interactions else ())),
-        tabulate(score),
-        denominator,
-        sample_sizes(sample.study, sample.weights),
-    )
+    sizes = sample_sizes(sample.study, sample.weights)
+    return Balance(table, tabulate(score)[0], denominator, sizes, binary)

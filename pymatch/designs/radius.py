@@ -1,0 +1,146 @@
+"""Radius matching, and the caliper synthetic matching of Che, Meng and Miratrix (2024)."""
+
+import math
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from pymatch import _checks
+from pymatch._work import memory_limit
+from pymatch.designs.common import Call, Options, SearchOptions, require_links
+from pymatch.designs.weighting import TIES, WEIGHTINGS, weigh
+from pymatch.distances.setup import Setup
+from pymatch.distances.specs import Scaled, Widths
+from pymatch.errors import InputError
+from pymatch.match.result import Match
+from pymatch.match.rules import RadiusRule
+from pymatch.match.structure import Linked
+
+MOST_LINKS = 50_000_000
+_ALWAYS_ALLOWED = 1_000_000
+_LINK_BYTES = 200
+_ESTIMANDS = ("ATT", "ATC")
+
+
+def radius_match(
+    formula: str,
+    data: Any,
+    *,
+    radius: float,
+    adaptive: bool = False,
+    inflation: float = 1,
+    min_controls: int = 1,
+    max_controls: int | None = None,
+    **options: Unpack[Options],
+) -> Match:
+    """Give each treated unit all the controls within a radius, with equal weights.
+
+    Args:
+        formula: `"treatment ~ covariates"`.
+        data: A pandas, polars or Arrow table.
+        radius: In the units of the distance. With `distance=pm.Scaled(widths)`, in widths.
+        adaptive: Widen a unit's radius until it holds `min_controls`. Otherwise a unit with fewer
+            is left unmatched.
+        inflation: With `adaptive`, the radius is at least this multiple of the nearest distance.
+        min_controls: The fewest controls for each treated unit.
+        max_controls: Keep only the nearest so many, and any tied with the last.
+        **options: As for `pair_match`.
+
+    Examples:
+        >>> import pandas as pd, pymatch as pm
+        >>> data = pd.DataFrame({"z": [1, 0, 0, 0], "age": [30, 29, 32, 44]})
+        >>> pm.radius_match("z ~ age", data, distance=pm.Score("age"), radius=2).weights.tolist()
+        [1.0, 0.5, 0.5, 0.0]
+    """
+    call = Call("radius_match", options, estimands=_ESTIMANDS)
+    rule, own = _read_rule(radius, adaptive, inflation, min_controls, max_controls)
+    structure = _neighbourhoods(call, call.prepare(formula, data), rule)
+    leftover = ("too few partners within the radius", "not within any radius")
+    return Match("radius", structure, math.nan, own, tuple(call.notes), rule, leftover)
+
+
+def synthetic_match(
+    formula: str,
+    data: Any,
+    *,
+    widths: Widths = None,
+    norm: str = "max",
+    radius: float = 1.0,
+    adaptive: bool = True,
+    weighting: str = "synthetic",
+    ties: str = "even",
+    inflation: float = 1,
+    min_controls: int = 1,
+    max_controls: int | None = None,
+    **options: Unpack[SearchOptions],
+) -> Match:
+    """Weight the controls within each treated unit's radius so that they average out to it.
+
+    Args:
+        formula: `"treatment ~ covariates"`.
+        data: A pandas, polars or Arrow table.
+        widths: The gap in each covariate that counts as a distance of 1, as in `pm.Scaled`.
+        norm: `"max"` or `"euclidean"`.
+        weighting: `"synthetic"` for the least imbalance, `"average"` or `"nearest"`.
+        ties: Which weighting of least imbalance to take: `"even"`, with the least sum of squares,
+            or `"closest"`, with the least weighted squared distance.
+        **options: The other options of `radius_match`, without `distance`.
+
+    Examples:
+        >>> import pandas as pd, pymatch as pm
+        >>> data = pd.DataFrame({"z": [1, 0, 0, 0], "age": [30, 29, 33, 44]})
+        >>> pm.synthetic_match("z ~ age", data, widths={"age": 5}).weights.round(6).tolist()
+        [1.0, 0.75, 0.25, 0.0]
+    """
+    call = Call("synthetic_match", options, SearchOptions, _ESTIMANDS)
+    _checks.choice("weighting", weighting, WEIGHTINGS)
+    if _checks.choice("ties", ties, TIES) != "even" and weighting != "synthetic":
+        raise InputError(f"ties={ties!r} has no meaning for weighting={weighting!r}. Leave it out.")
+    rule, own = _read_rule(radius, adaptive, inflation, min_controls, max_controls)
+    pool = _neighbourhoods(call, call.prepare(formula, data, distance=Scaled(widths, norm)), rule)
+    with call.working() as work:
+        structure, note = weigh(pool, weighting, ties, work)
+    if note:
+        call.note(note)
+    own |= {"weighting": weighting, "ties": ties}
+    leftover = ("too few partners within the radius", "given no weight")
+    return Match("synthetic", structure, math.nan, own, tuple(call.notes), rule, leftover)
+
+
+def _read_rule(
+    radius: float, adaptive: bool, inflation: float, least: int, most: int | None
+) -> tuple[RadiusRule, dict[str, Any]]:
+    own: dict[str, Any] = {
+        "radius": _checks.number("radius", radius, above=0),
+        "adaptive": _checks.flag("adaptive", adaptive),
+        "inflation": _checks.number("inflation", inflation, least=1),
+        "min_controls": _checks.whole("min_controls", least),
+    }
+    if most is not None:
+        own["max_controls"] = _checks.whole("max_controls", most, least=least)
+    if inflation != 1 and not adaptive:
+        raise InputError(f"inflation={inflation:g} widens an adaptive radius. Add adaptive=True.")
+    partners = (min(int(least), 2**30), min(int(most or 0), 2**30))
+    return RadiusRule(own["radius"], own["adaptive"], own["inflation"], partners), own
+
+
+def _neighbourhoods(call: Call, setup: Setup, rule: RadiusRule) -> Linked:
+    """A large study may link at most half of all its pairs; a small one is only warned."""
+    focal, other = setup.problem.group_sizes()
+    pairs = int(focal.sum()) * int(other.sum())
+    most = min(max(pairs // 2, _ALWAYS_ALLOWED), MOST_LINKS, memory_limit() // _LINK_BYTES)
+    seeker, partner, distance, _ = call.solve(setup.problem, replace(rule, most_links=most))
+    require_links(setup, seeker, f"radius={rule.radius:g}")
+    if len(seeker) > max(0.9 * pairs, 1000):
+        call.note(f"radius={rule.radius:g} links nearly everyone to everyone. Narrow it.")
+    call.note_left_out(setup, [seeker])
+    if rule.partners[0] > 1:
+        call.note_short_sets(setup, seeker, rule.partners[0])
+    pool = Linked(setup, seeker, partner, distance)
+    if widened := np.count_nonzero(pool.least_by_set(distance) > rule.reach):
+        call.note(
+            f"{widened:,} units have no partner within radius={rule.radius:g}, so theirs was "
+            "widened. pm.feasibility_path shows what they do to balance and the estimate."
+        )
+    return pool

@@ -1,0 +1,30 @@
+"""What each further pair costs."""
+
+import numpy as np
+import pandas as pd
+
+from pymatch import _checks
+from pymatch._native import kernels
+from pymatch._work import working
+from pymatch.match.result import Match, require_match
+from pymatch.match.rules import PairRule
+
+
+def frontier(match: Match, *, points: int = 20) -> pd.DataFrame:
+    """The least `total_distance` and `mean_distance` of so many pairs, under a match's constraints.
+
+    On one score it gives every number of pairs. Otherwise it solves for `points` of them, evenly
+    spaced. Choose a row, and pass its label as `pairs=` to `pair_match`.
+    """
+    require_match(match, "frontier")
+    problem, points = match._setup.problem, _checks.whole("points", points)
+    with working("Tracing the frontier") as work:
+        if problem.line_width is not None:
+            totals = np.cumsum(kernels.frontier_steps(problem, work))
+            pairs = np.arange(1, len(totals) + 1)
+        else:
+            most = len(kernels.solve(problem, PairRule(), work)[0])
+            pairs = np.unique(np.ceil(np.linspace(0, most, points + 1)[1:])).astype(np.int64)
+            totals = np.array([kernels.solve(problem, PairRule(pairs=k), work)[2].sum() for k in pairs])
+    columns = {"total_distance": totals, "mean_distance": totals / pairs}
+    return pd.DataFrame(columns, index=pd.Index(pairs, name="pairs"))

@@ -1,0 +1,1 @@
+"""Matching estimators of an average effect, and their variances."""

@@ -1,0 +1,177 @@
+"""The matching estimator of an average effect, for every design."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pymatch import _checks
+from pymatch._arrays import Floats, is_binary
+from pymatch.errors import InputError, warn
+from pymatch.inference.effects import noise, variances
+from pymatch.inference.effects.imputation import Imputation, imputation_of
+from pymatch.inference.effects.regression import predictions
+from pymatch.inference.estimate import Estimate
+from pymatch.inference.outcome import read_outcome
+from pymatch.match.result import Match, require_match
+from pymatch.study import table
+
+_FROM_NOISE = ("pooled", "heteroskedastic", "adjusted")
+VARIANCES = ("auto", *_FROM_NOISE, "population", "abadie_imbens", "wild", "cluster")
+SCALES = ("difference", "risk_ratio", "odds_ratio")
+_FEW = 20
+
+
+def estimate_effect(
+    match: Match,
+    outcome: table.Column,
+    *,
+    variance: str = "auto",
+    bias_correction: Any = None,
+    scale: str = "difference",
+    neighbours: int | None = None,
+    folds: int | None = None,
+    rng: _checks.Rng = None,
+) -> Estimate:
+    """The weighted difference between the matched groups, with a standard error.
+
+    Args:
+        match: A match of any design.
+        outcome: A column name or an array.
+        variance: `"pooled"`, `"heteroskedastic"` and `"adjusted"` are for the effect in the
+            sample. `"population"`, `"abadie_imbens"`, `"wild"` and `"cluster"` also count the
+            variation in effects. `"auto"` takes `"cluster"` for pairs and full matches,
+            `"population"` where most sets have two controls, and otherwise `"abadie_imbens"`.
+        bias_correction: Correct for the gaps that remain with a cross-fitted outcome model:
+            `"linear"`, a list of columns, a formula or a scikit-learn regressor.
+        scale: `"difference"`, or for a binary outcome `"risk_ratio"` or `"odds_ratio"`.
+        neighbours: For `"abadie_imbens"`, the neighbours from which each unit's variance is
+            estimated; by default 1. With 0 all units share one variance.
+        folds: For the outcome model; by default 5.
+        rng: The seed of those folds; by default the match's.
+
+    Examples:
+        >>> import pymatch as pm
+        >>> match = pm.synthetic_match("treat ~ age + bmi", pm.simulate.demo_study(2000))
+        >>> pm.estimate_effect(match, "outcome").variance
+        'population'
+    """
+    require_match(match, "estimate_effect")
+    study, imputation = match._study, imputation_of(match._structure)
+    name = _choose(match, imputation, _checks.choice("variance", variance, VARIANCES))
+    corrected = bias_correction is not None and bias_correction is not False
+    if neighbours is not None and name != "abadie_imbens":
+        raise InputError(f'neighbours= belongs to variance="abadie_imbens", not {name!r}. Leave it out.')
+    if folds is not None and not corrected and name != "wild":
+        raise InputError("folds= belongs to an outcome model. Add bias_correction=, or leave it out.")
+    seed = study.seed if rng is None else _checks.seed_from(rng)
+    folds = 5 if folds is None else _checks.whole("folds", folds, least=2)
+
+    used = imputation.used
+    y = read_outcome(study, outcome, used)
+    if _checks.choice("scale", scale, SCALES) != "difference" and not is_binary(y):
+        raise InputError(f'scale={scale!r} needs a binary outcome. Use scale="difference".')
+    level = float(y[used.argmax()])  # taken away so that a constant outcome is exactly zero
+    y = (y - level) * used
+    own = opposite = np.zeros(len(y))
+    if corrected or name == "wild":
+        model = bias_correction if corrected else "linear"
+        own, opposite = predictions(study, imputation, y, model, folds, seed)
+    residuals = y - own if corrected else y
+    imputed = imputation.impute(residuals) + corrected * opposite
+    arms = [np.where(study.treated == arm, y, imputed)[imputation.target] for arm in (False, True)]
+    means = (float(arms[0].mean()), float(arms[1].mean()))
+    estimate, slopes = _on_scale(scale, means, level)
+    contrast = variances.Contrast(imputation, means, slopes)
+    deviations = contrast.deviations(y, imputed)
+
+    if name in _FROM_NOISE:
+        found = variances.from_noise(name, contrast, noise.within_sets(imputation, residuals))
+    elif name == "cluster":
+        sets = match._disjoint('variance="cluster"', 'Use variance="auto".')
+        found = variances.cluster(contrast, deviations, sets)
+    elif name == "wild":
+        found = variances.wild(contrast, y, own, opposite)
+    elif name == "population":
+        by_unit = noise.within_sets(imputation, residuals).by_unit
+        found = variances.population(contrast, deviations, by_unit)
+    else:
+        count = 1 if neighbours is None else _checks.whole("neighbours", neighbours, least=0)
+        by_unit = _abadie_imbens(match, outcome, imputation, y, count)
+        found = variances.population(contrast, deviations, by_unit)
+
+    notes = _cautions(match, imputation, name, found[0])
+    everyone = imputation.size == np.count_nonzero(
+        study.included & (match._setup.focal | (match.estimand == "ATE"))
+    )
+    return Estimate(
+        estimate,
+        math.sqrt(found[0]),
+        match.estimand if everyone else f"{match.estimand} of the matched units",
+        "matching estimator" + ", bias-corrected" * corrected,
+        name,
+        scale,
+        found[1],
+        tuple(notes),
+    )
+
+
+def _choose(match: Match, imputation: Imputation, name: str) -> str:
+    if imputation.size < 2 and name not in _FROM_NOISE:
+        raise InputError("A single matched unit gives no variance. Match more units.")
+    if name == "adjusted" and match.estimand == "ATE":
+        raise InputError('variance="adjusted" is for the ATT or ATC. Use "heteroskedastic".')
+    if name != "auto":
+        return name
+    sets = match._structure.sets
+    if sets is not None and sets.all_stars and len(sets) > 1:
+        return "cluster"
+    several = np.bincount(imputation.neighbourhood) > 1
+    served = several[imputation.own_neighbourhood[imputation.target]].mean()
+    if served >= 0.5 or match._setup.distance_name == "matrix":
+        return "population"
+    return "abadie_imbens"
+
+
+def _on_scale(
+    scale: str, means: tuple[float, float], level: float
+) -> tuple[float, tuple[float, float]]:
+    """The estimate, and the slopes of it, or of a ratio's logarithm, in the two means."""
+    if scale == "difference":
+        return means[1] - means[0], (-1, 1)
+    risks = np.array(means) + level
+    if risks.min() < 1e-12 or (scale == "odds_ratio" and risks.max() > 1 - 1e-12):
+        raise InputError(
+            f"The risks are {risks[1]:.3g} with treatment and {risks[0]:.3g} without, which have "
+            f'no finite log {scale.replace("_", " ")}. Use scale="difference".'
+        )
+    rest = 1 - risks if scale == "odds_ratio" else np.ones(2)
+    values, slopes = risks / rest, 1 / (risks * rest)
+    return float(values[1] / values[0]), (-float(slopes[0]), float(slopes[1]))
+
+
+def _abadie_imbens(
+    match: Match, outcome: table.Column, imputation: Imputation, y: Floats, neighbours: int
+) -> Floats:
+    study = match._study
+    if neighbours == 0:  # half the weighted variance of the links' differences
+        links = match._structure.links
+        gaps = y[links.treated] - y[links.control]
+        gaps -= np.average(gaps, weights=links.weight)
+        return np.full(len(y), np.average(gaps**2, weights=links.weight) / 2)
+    values = table.numbers_or_truths(table.column(study.data, outcome, "outcome"), imputation.used)
+    known = study.included & np.isfinite(values)  # a neighbour need not be matched
+    return noise.within_groups(match._setup.problem, known, values, neighbours)
+
+
+def _cautions(match: Match, imputation: Imputation, name: str, variance: float) -> list[str]:
+    notes = []
+    sets = match._structure.sets
+    pieces = len(sets) if name == "cluster" and sets is not None else imputation.size
+    if pieces < _FEW:
+        notes.append(f"The normal approximation is rough with only {pieces} matched sets or units.")
+    if variance == 0:
+        notes.append("The outcome shows no noise, so the standard error is 0.")
+    for note in notes:
+        warn(note)
+    return notes

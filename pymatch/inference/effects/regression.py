@@ -1,0 +1,53 @@
+"""Cross-fitted predictions of the outcome, for bias correction."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pymatch._arrays import Flags, Floats
+from pymatch.errors import InputError
+from pymatch.inference.effects.imputation import Imputation
+from pymatch.inference.outcome import read_covariates, require_regressor
+from pymatch.study.learners import assign_folds, fitted
+from pymatch.study.study import Study
+
+
+def predictions(
+    study: Study, imputation: Imputation, y: Floats, model: Any, folds: int, seed: int
+) -> tuple[Floats, Floats]:
+    """Each unit's expected outcome in its own group and in the other; 0 where it is not needed.
+
+    A group that lends outcomes gets a model. Each of its units is predicted by the folds that left
+    it out, and the other group by the mean of all folds.
+    """
+    used = imputation.used
+    x = read_covariates(study, model, "bias_correction", used)
+    if hasattr(model, "fit"):
+        require_regressor("bias_correction", model)
+    own, opposite = np.zeros((2, len(x)))
+    treated, outcomes = study.treated[used], y[used]
+    fold = assign_folds(treated, folds, seed)
+    for arm in np.unique(study.treated[imputation.neighbour]):
+        group: Flags = treated == arm
+        needed = folds if hasattr(model, "fit") else (x.shape[1] + 2) * folds // (folds - 1)
+        if group.sum() < max(needed, folds):
+            raise InputError(
+                f"The outcome model has {group.sum()} matched units to learn from, and needs "
+                f"{max(needed, folds)}. Use fewer covariates, or do without bias_correction=."
+            )
+        for held in (group & (fold == k) for k in range(folds)):
+            predict = _fit(model, x[group & ~held], outcomes[group & ~held], seed)
+            own[held] = predict(x[held])
+            opposite[~group] += predict(x[~group]) / folds
+    spread = np.zeros((2, len(used)))
+    spread[:, used] = own, opposite
+    return spread[0], spread[1]
+
+
+def _fit(model: Any, x: Floats, y: Floats, seed: int) -> Callable[[Floats], Floats]:
+    if hasattr(model, "fit"):
+        return fitted(model, x, y, seed).predict
+    centre, level = x.mean(axis=0), y.mean()
+    slopes = np.linalg.lstsq(x - centre, y - level, rcond=1e-10)[0]
+    return lambda new: level + (new - centre) @ slopes
