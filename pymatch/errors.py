@@ -17,6 +17,14 @@ class LimitError(InputError):
     """The request is sound, but passes a stated limit or the machine's memory."""
 
 
+class FileError(InputError):
+    """A file cannot be read or written."""
+
+
+class DependencyError(PymatchError, ImportError):
+    """An optional library, or R, is missing or does not work."""
+
+
 class PymatchWarning(UserWarning):
     """The result stands, but is not quite what was asked for or needs care."""
 

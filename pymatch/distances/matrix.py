@@ -14,8 +14,7 @@ from pymatch.study.study import Study
 
 def read_matrix(given: Any, study: Study, *, treated_down: bool) -> Matrix:
     """With `treated_down` false the result is transposed, for designs whose focal units are controls."""
-    treated = study.treated
-    control = ~treated & study.data[study.treatment_name].notna().to_numpy()
+    treated, control = study.treated, study.control
     shape = (int(treated.sum()), int(control.sum()))
     if np.shape(given) != shape:
         raise InputError(
@@ -31,9 +30,7 @@ def read_matrix(given: Any, study: Study, *, treated_down: bool) -> Matrix:
         starts, columns = sparse.indptr.astype(np.int64), sparse.indices.astype(np.int32)
         return Matrix(values, _largest(values), position, (0, 0), starts, columns)
 
-    if isinstance(given, pd.DataFrame):
-        labels = study.data.index
-        given = _aligned(_aligned(given, labels[treated]).T, labels[control]).T
+    given = labelled_in_order(given, study)
     if getattr(given, "dtype", None) != np.float64 or not given.flags.forc:
         require_memory(
             8 * shape[0] * shape[1],
@@ -48,6 +45,13 @@ def read_matrix(given: Any, study: Study, *, treated_down: bool) -> Matrix:
     steps = (shape[1], 1) if dense.flags.c_contiguous else (1, shape[0])
     values = dense.ravel(order="K")
     return Matrix(values, _largest(values), position, steps if treated_down else steps[::-1])
+
+
+def labelled_in_order(given: Any, study: Study) -> Any:
+    if not isinstance(given, pd.DataFrame):
+        return given
+    labels = study.data.index
+    return _aligned(_aligned(given, labels[study.treated]).T, labels[study.control]).T
 
 
 def _aligned(frame: pd.DataFrame, labels: "pd.Index[Any]") -> pd.DataFrame:

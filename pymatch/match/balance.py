@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,12 @@ class Balance(Displayed):
     denominator: str
     sizes: pd.DataFrame
     _binary: tuple[bool, ...]
+
+    def only(self, covariates: Iterable[str]) -> "Balance":
+        """The same for some rows of `table`."""
+        kept = self.table.index.isin(list(covariates))
+        binary = tuple(itertools.compress(self._binary, kept))
+        return replace(self, table=self.table[kept], _binary=binary)
 
     def table_one(self, *, digits: int = 2) -> pd.DataFrame:
         """The "Table 1" of a paper, as text: mean (SD), or a percentage for an indicator."""

@@ -14,7 +14,10 @@ from pymatch._arrays import Flags
 from pymatch._display import Displayed, Text, figure
 from pymatch.match.balance import Balance, Sample, assess_balance, sample_sizes
 from pymatch.distances.setup import Setup, prepare
-from pymatch.errors import InputError, warn
+from pymatch._files import FilePath
+from pymatch.match.storage import frames, parts
+from pymatch.match.storage.archive import read_archive, write_archive
+from pymatch.errors import FileError, InputError, warn
 from pymatch.match.reasons import explain
 from pymatch.match.rules import Rule
 from pymatch.match.structure import Linked, Sets, Strata, Structure
@@ -94,6 +97,10 @@ class Match(Displayed):
     @cached_property
     def _matched(self) -> Flags:
         return self._structure.weights > 0
+
+    @property
+    def _evenly_weighted(self) -> bool:
+        return not isinstance(self._structure, Linked) or self._structure.weight is None
 
     def _disjoint(self, purpose: str, remedy: str) -> Sets:
         sets = self._structure.sets
@@ -213,6 +220,20 @@ class Match(Displayed):
         """
         return assess_balance(self._sample, denominator, _checks.flag("interactions", interactions))
 
+    def save(self, path: FilePath) -> None:
+        """Write the match, with its data and scores, to a file that `pm.load` reads."""
+        content = {
+            "design": self.design,
+            "setup": parts.encode_setup(self._setup),
+            "structure": parts.encode_structure(self._structure),
+            "optimality_gap": self.optimality_gap,
+            "options": frames.encode_value(self.options),
+            "notes": self.notes,
+            "rule": parts.encode_rule(self._rule),
+            "leftover": self._leftover,
+        }
+        write_archive(path, content)
+
     def summary(self) -> str:
         """Who was matched, how closely, and why the rest were not."""
         return Text(repr(self))
@@ -244,6 +265,31 @@ class Match(Displayed):
             these = is_treated[reasons.codes == code]
             sizes.loc[f"unmatched: {reason}"] = [these.sum(), (~these).sum()]
         return [sizes]
+
+
+def load(path: FilePath) -> Match:
+    """Read a file that `Match.save` wrote. Nothing in it is run, not even its formula."""
+    try:
+        content = read_archive(path)
+        setup = parts.decode_setup(content["setup"])
+        return Match(
+            content["design"],
+            parts.decode_structure(content["structure"], setup),
+            content["optimality_gap"],
+            frames.decode_value(content["options"]),
+            tuple(content["notes"]),
+            parts.decode_rule(content["rule"], len(setup.study)),
+            tuple(content["leftover"]),
+        )
+    except FileError:
+        raise
+    except OSError as error:
+        raise FileError(f"{path} cannot be read: {error.strerror}. Check its name.") from error
+    except Exception as error:  # damage can surface in the ZIP, JSON, NumPy or pandas reader
+        raise FileError(
+            f"{path} is not a whole saved match: it is truncated, damaged or of another kind "
+            f"({error}). Copy or save it again."
+        ) from error
 
 
 def require_match(match: Any, purpose: str) -> None:

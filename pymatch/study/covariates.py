@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from pymatch._arrays import Flags, Floats
+from pymatch._arrays import Counts, Flags, Floats
 from pymatch._work import require_memory
-from pymatch.errors import InputError, LimitError
+from pymatch.errors import InputError, LimitError, warn
 from pymatch.study import table
 from pymatch.study.formula import Formula
 
@@ -111,10 +111,8 @@ def _as_factor(series: "pd.Series[Any]") -> "pd.Series[Any]":
             f"The covariate {series.name!r} holds neither numbers nor categories. Convert it."
         ) from error
     labels = pd.Index([str(level) for level in levels])
-    if not declared and len(labels) > 10:
-        words = np.flatnonzero(pd.isna(pd.to_numeric(labels, errors="coerce")))
-        if 0 < len(words) <= len(labels) / 10:
-            raise table.not_a_number(series, int(np.isin(found, words).argmax()))
+    if not declared:
+        _refuse_stray_words(series, found, labels)
     if len(labels) > MOST_LEVELS:
         raise LimitError(
             f"The covariate {series.name!r} has {len(labels):,} categories, over the limit of "
@@ -124,6 +122,20 @@ def _as_factor(series: "pd.Series[Any]") -> "pd.Series[Any]":
         labels = labels.append(pd.Index(["missing"]))
     merged, distinct = pd.factorize(labels)
     return pd.Series(pd.Categorical.from_codes(merged[found], distinct), index=series.index)
+
+
+def _refuse_stray_words(series: "pd.Series[Any]", found: Counts, labels: "pd.Index[str]") -> None:
+    """Text that is nearly all numbers is a numeric column with a mistake, not a factor."""
+    is_word = np.asarray(pd.isna(pd.to_numeric(labels, errors="coerce")))
+    words, cells = np.count_nonzero(is_word), is_word[found] & (found >= 0)
+    lone = cells.sum() == 1 and len(labels) > 2 and len(found) > 10
+    if lone or 0 < words <= len(labels) / 10:
+        raise table.not_a_number(series, int(cells.argmax()))
+    if words == 0 and len(labels) > 10:
+        warn(
+            f"The covariate {series.name!r} holds numbers as text, such as {labels[0]!r}, and is "
+            f"taken as {len(labels):,} categories. If it is a quantity, convert it to numbers."
+        )
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def on_all_rows(values: Floats, included: Flags, fill: float = np.nan) -> Floats
     """Spread values for the included rows over all rows."""
     if len(values) == len(included):
         return values
-    spread = np.full((len(included), *values.shape[1:]), fill)
+    spread = np.full((len(included), *values.shape[1:]), fill, np.float64)
     spread[included] = values
     return spread
 

@@ -33,6 +33,11 @@ class Study:
     def __len__(self) -> int:
         return len(self.treated)
 
+    @property
+    def control(self) -> Flags:
+        """The rows known to be untreated."""
+        return ~self.treated & self.data[self.treatment_name].notna().to_numpy()
+
     @cached_property
     def propensity(self) -> Propensity:
         if isinstance(self.model, Propensity):

@@ -1,0 +1,170 @@
+"""Reads CSV and its relatives, in whatever encoding and dialect they were saved."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+import warnings
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymatch.errors import InputError, warn
+from pymatch.io import cells
+from pymatch.io.grid import find_header, tidy
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SEPARATORS = "\t;|,"  # the comma last, since it is also a decimal mark
+_SAMPLE_ROWS, _SAMPLE_BYTES, _PIECE = 300, 2**22, 2**18
+
+
+def _as_utf8(raw: bytes, encoding: str | None) -> bytes:
+    encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and raw[:1000].count(0) > len(raw[:1000]) / 4:
+        encoding = "utf-16-le" if raw[1:1000:2].count(0) > raw[:1000:2].count(0) else "utf-16-be"
+    try:
+        if encoding is not None or not raw.isascii():
+            raw = _decode(raw, encoding).encode()
+    except (UnicodeError, LookupError) as error:
+        raise InputError(
+            f"The file cannot be decoded ({error}). Name its encoding, such as encoding=\"cp932\", "
+            "or save it as UTF-8."
+        ) from error
+    if b"\0" in raw[:_SAMPLE_BYTES]:
+        raise InputError("The file is not text. Give it the extension of its format.")
+    return raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+
+
+def _decode(raw: bytes, encoding: str | None) -> str:
+    try:
+        return raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding is not None:
+            raise
+    text = raw.decode("cp1252")
+    warn('The file is not UTF-8, and is read as encoding="cp1252". If accents look wrong, name another.')
+    return text
+
+
+def _split(text: str, separator: str, most: int) -> list[list[str]]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    try:
+        return list(itertools.islice(reader, most))
+    except csv.Error as error:
+        raise InputError(f"Line {reader.line_num} cannot be read: {error}. Check its quotes.") from error
+
+
+def _find_separator(text: str) -> str:
+    """The one that gives the most lines the same number of fields."""
+    if declared := re.match(r'"?sep=(.)"?\r?\n', text):
+        return declared[1]
+
+    def merit(separator: str) -> int:
+        widths = Counter(len(row) for row in _split(text, separator, _SAMPLE_ROWS) if len(row) > 1)
+        return max(widths.values(), default=0)
+
+    merits = {separator: merit(separator) for separator in _SEPARATORS}
+    if text.strip() and not any(merits.values()):
+        raise InputError(
+            "No comma, semicolon, tab or bar divides the file into columns. Give separator=."
+        )
+    return next(s for s in _SEPARATORS if merits[s] >= 0.9 * max(merits.values()))
+
+
+def _find_decimal(names: list[str], rows: list[list[str]], separator: str) -> str | None:
+    columns = [
+        (name, column)
+        for name, column in zip(names, itertools.zip_longest(*rows, fillvalue=""), strict=False)
+        if 2 * sum(map(cells.is_number, column)) > sum(map(bool, column))
+    ]
+    marks = cells.decimal_marks(cell for _, column in columns for cell in column)
+    if len(marks) == 1:
+        return marks.pop()
+    if separator == ";" and not marks:
+        for name, column in columns:
+            cells.refuse_ambiguous(name, column)
+    return "." if separator == "," and not marks else None
+
+
+def _has_leading_zero(raw: bytes, separator: str) -> bool:
+    """Whether any field starts with a zero and another digit."""
+    starts = np.isin(np.arange(256), list(f'{separator}\r\n" '.encode()))
+    for first in range(0, len(raw), _PIECE):
+        piece = np.frombuffer(raw, np.uint8, min(_PIECE + 2, len(raw) - first), first)
+        before, digit = piece[:-2], piece[2:] - np.uint8(ord("0")) < 10
+        apart = (before < ord("-")) | (before > ord("9"))
+        if starts[before[(piece[1:-1] == ord("0")) & digit & apart]].any():
+            return True
+    return False
+
+
+def _parse(raw: bytes, **options: Any) -> pd.DataFrame:
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            return pd.read_csv(
+                io.BytesIO(raw),
+                header=None,
+                keep_default_na=False,
+                na_values=[form(word) for word in cells.MISSING for form in (str.upper, str.lower)],
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                **options,
+            )
+    except pd.errors.ParserError as error:
+        reason = str(error).rpartition("error: ")[2].strip()
+        raise InputError(
+            f"The file is not a regular table: {reason}. Put quotes around values that hold the "
+            "separator, or give separator= or header=."
+        ) from error
+
+
+def read_delimited(
+    raw: bytes, encoding: str | None, separator: str | None, decimal: str | None, header: int | None
+) -> pd.DataFrame:
+    raw = _as_utf8(raw, encoding)
+    text = raw[:_SAMPLE_BYTES].decode(errors="ignore")
+    separator = separator or _find_separator(text)
+    rows = _split(text, separator, _SAMPLE_ROWS + (header or 0))
+    place = find_header(rows, header)
+    names, sample = rows[place], [row for row in rows[place + 1 :] if any(row)]
+    if not sample:
+        raise InputError("The file has column names and no rows. Give a table with data.")
+    if all(len(row) == len(names) + 1 and row[-1] for row in sample[:20]):
+        names = ["", *names]  # R writes row names with no heading
+    for line, row in enumerate(rows[place + 1 :], place + 2):
+        if any(row[len(names) :]):
+            raise InputError(
+                f"Line {line} has {len(row)} fields under {len(names)} column names. Put quotes "
+                "around values that hold the separator, or give separator= or header=."
+            )
+    mark = decimal or _find_decimal(names, sample, separator)
+    options = {
+        "sep": separator,
+        "skiprows": place + 1,
+        "names": range(max(map(len, [names, *sample]))),
+        "index_col": False,
+        "decimal": "," if mark == "," != separator else ".",
+    }
+    # A comma that is both separator and decimal mark is beyond the parser, so all is read as text.
+    body = _parse(raw, dtype=object if mark == "," == separator else None, **options)
+    padded = _has_leading_zero(raw, separator)
+    if again := [key for key, column in body.items() if _lost_its_text(column, padded)]:
+        body[again] = _parse(raw, dtype=object, usecols=again, **options)
+    body.index = pd.RangeIndex(place + 2, place + 2 + len(body), name="line")
+    return tidy(body, names, mark, forced=decimal is not None)
+
+
+def _lost_its_text(column: "pd.Series[Any]", padded: bool) -> bool:
+    if column.dtype.kind not in "iuf":
+        return pd.api.types.infer_dtype(column, skipna=True).startswith("mixed")
+    values = column.to_numpy(np.float64)
+    whole = not (np.floor(values) < values).any()
+    return whole and (padded or bool((np.abs(values) > 2**53).any()))

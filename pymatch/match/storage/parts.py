@@ -1,0 +1,162 @@
+"""The parts of a match as plain values. Whatever reaches the core is checked as it is read."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymatch.distances.matrix import labelled_in_order
+from pymatch.distances.metrics import column_widths
+from pymatch.distances.setup import Setup
+from pymatch.distances.specs import Caliper, Scaled, Score
+from pymatch.match.rules import FullRule, GreedyRule, PairRule, RadiusRule, Rule
+from pymatch.match.storage import frames
+from pymatch.match.structure import Linked, Sets, Strata, Structure
+from pymatch.study.covariates import Covariates, Term
+from pymatch.study.propensity import Propensity
+from pymatch.study.study import Study
+
+Entry = dict[str, Any]
+_RULES = {rule.kind: rule for rule in (PairRule, FullRule, GreedyRule, RadiusRule)}
+
+
+def _array(values: Any, dtype: type, shape: Any, low: float = -np.inf, high: float = np.inf) -> Any:
+    if values is None:
+        return None
+    if values.dtype != dtype or values.shape != shape or ((values < low) | (values > high)).any():
+        raise ValueError("an array has the wrong type, size or range")
+    return values
+
+
+def _encode_study(study: Study) -> Entry:
+    # The default model can be fitted later from the stored covariates; a classifier cannot.
+    fitted = study.model is not None or "propensity" in vars(study)
+    covariates = study.covariates
+    return {
+        "data": frames.encode_frame(study.data),
+        "formula": study.formula,
+        "treatment": study.treatment_name,
+        "variables": list(study.variables),
+        "treated": study.treated,
+        "included": study.included,
+        "covariate_names": list(covariates.names),
+        "terms": [[t.name, t.columns.start, t.columns.stop, t.factor] for t in covariates.terms],
+        "covariates": covariates.values,
+        "propensity": dataclasses.asdict(study.propensity) if fitted else None,
+        "seed": study.seed,
+    }
+
+
+def _decode_study(entry: Entry) -> Study:
+    data, names = frames.decode_frame(entry["data"]), tuple(entry["covariate_names"])
+    treated, included = (_array(entry[k], np.bool_, (len(data),)) for k in ("treated", "included"))
+    values = _array(entry["covariates"], np.float64, (included.sum(), len(names)))
+    terms = tuple(Term(name, range(a, b), factor) for name, a, b, factor in entry["terms"])
+    model = None
+    if scores := entry["propensity"]:
+        logit = _array(scores["fitted_logit"], np.float64, treated.shape)
+        probability = _array(scores["probability"], np.float64, treated.shape, 0, 1)
+        model = Propensity(probability, scores["source"], logit)
+    labels = (entry["formula"], entry["treatment"], tuple(entry["variables"]))
+    return Study(data, *labels, treated, included, Covariates(names, terms, values), model, entry["seed"])
+
+
+def _encode_distance(setup: Setup) -> Any:
+    distance, covariates = setup.distance, setup.study.covariates
+    if isinstance(distance, str):
+        return distance
+    if isinstance(distance, Score):
+        return {"score": frames.encode_column(pd.Series(distance.values))}
+    if isinstance(distance, Scaled):
+        return {"widths": column_widths(covariates, distance), "norm": distance.norm}
+    if hasattr(distance, "tocsr"):
+        rows = distance.tocsr()
+        return {"sparse": [rows.data, rows.indices, rows.indptr], "shape": rows.shape}
+    dense = np.ma.asarray(labelled_in_order(distance, setup.study), dtype=np.float64)
+    return {"dense": np.ma.filled(dense, np.inf)}
+
+
+def _decode_distance(entry: Any, study: Study) -> Any:
+    if isinstance(entry, str):
+        return entry
+    if "score" in entry:
+        return Score(_series(entry["score"], study))
+    if "widths" in entry:
+        return Scaled(dict(zip(study.covariates.names, entry["widths"], strict=True)), entry["norm"])
+    if "dense" in entry:
+        return entry["dense"]
+    from scipy import sparse
+
+    matrix = sparse.csr_array(tuple(entry["sparse"]), shape=tuple(entry["shape"]))
+    matrix.check_format()
+    return matrix
+
+
+def _series(entry: Entry, study: Study) -> "pd.Series[Any]":
+    return frames.decode_column(entry).set_axis(study.data.index)
+
+
+def encode_setup(setup: Setup) -> Entry:
+    def on(caliper: Caliper) -> Any:
+        return frames.encode_column(caliper.on) if isinstance(caliper.on, pd.Series) else caliper.on
+
+    return {
+        "study": _encode_study(setup.study),
+        "estimand": setup.estimand,
+        "distance": _encode_distance(setup),
+        "calipers": [[c.width, on(c), c.sd, c.penalty] for c in setup.calipers],
+        "exact": [frames.encode_column(series) for series in setup.exact],
+        "anti_exact": [frames.encode_column(series) for series in setup.anti_exact],
+    }
+
+
+def decode_setup(entry: Entry) -> Setup:
+    study = _decode_study(entry["study"])
+    calipers = tuple(
+        Caliper(width, _series(on, study) if isinstance(on, dict) else on, sd, penalty)
+        for width, on, sd, penalty in entry["calipers"]
+    )
+    exact, anti = (tuple(_series(e, study) for e in entry[k]) for k in ("exact", "anti_exact"))
+    distance = _decode_distance(entry["distance"], study)
+    return Setup(study, entry["estimand"], distance, calipers, exact, anti)
+
+
+def encode_structure(structure: Structure) -> Entry:
+    if isinstance(structure, Strata):
+        return {"sets": structure.sets.of_row, "measured": structure.measured}
+    links = {name: getattr(structure, name) for name in ("seeker", "partner", "distance", "weight")}
+    return links | {"full": structure.full, "pool": structure.pool and encode_structure(structure.pool)}
+
+
+def decode_structure(entry: Entry, setup: Setup) -> Structure:
+    if "sets" not in entry:
+        return _decode_links(entry, setup)
+    rows = len(setup.study)
+    of_row = _array(entry["sets"], np.int32, (rows,), -1, rows)
+    return Strata(setup, Sets.count(of_row, setup.study.treated), entry["measured"])
+
+
+def _decode_links(entry: Entry, setup: Setup) -> Linked:
+    shape, treated = (len(entry["seeker"]),), setup.study.treated
+    seeker, partner = (_array(entry[k], np.int32, shape, 0, len(treated) - 1) for k in ("seeker", "partner"))
+    if (treated[seeker] == treated[partner]).any():
+        raise ValueError("a link joins two units of one group")
+    distance, weight = (_array(entry[k], np.float64, shape, 0) for k in ("distance", "weight"))
+    pool = entry["pool"] and _decode_links(entry["pool"], setup)
+    return Linked(setup, seeker, partner, distance, entry["full"], weight, pool)
+
+
+def encode_rule(rule: Rule | None) -> Entry | None:
+    return rule and {"kind": rule.kind} | dataclasses.asdict(rule)
+
+
+def decode_rule(entry: Entry | None, rows: int) -> Rule | None:
+    def tuples(value: Any) -> Any:
+        return tuple(map(tuples, value)) if isinstance(value, list) else value
+
+    if entry is None:
+        return None
+    _array(entry.get("turn"), np.int32, (rows,), 0, rows - 1)
+    _array(entry.get("category"), np.int32, (rows,), 0, entry.get("categories", 0) - 1)
+    return _RULES[entry["kind"]](**{k: tuples(v) for k, v in entry.items() if k != "kind"})
