@@ -15,3 +15,4 @@ target_compile_options(sampler PRIVATE ${PYMATCH_WARNINGS})
 target_link_libraries(sampler PRIVATE pymatch_core)
 
 install(TARGETS kernels sampler DESTINATION pymatch/_native)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/r_compat/scripts DESTINATION pymatch/r)

@@ -1,0 +1,93 @@
+"""Brings a match made in R back for inference."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymatch._arrays import Rows
+from pymatch._native import kernels
+from pymatch.distances.setup import Setup, prepare
+from pymatch.errors import InputError, warn
+from pymatch.match.result import Match
+from pymatch.match.structure import Linked
+from pymatch.r.labels import row_names
+from pymatch.r.matchit import rescaled_weights
+from pymatch.r.session import run_script, session
+from pymatch.study import table
+
+
+def from_r(
+    r_object: Any,
+    formula: str,
+    data: Any,
+    *,
+    estimand: str | None = None,
+    propensity: Any = None,
+    distance: Any = "propensity",
+    treated: Any = None,
+    missing: str = "raise",
+) -> Match:
+    """An rpy2 `optmatch` or `matchit` object as a `Match` of `data`.
+
+    Rows are aligned by name, or by position where R has only numbered them. The estimand and the
+    propensity scores are by default the object's own, if it has them. The other options are those
+    of `Match.from_sets`.
+    """
+    if not isinstance(r_object, session().rinterface.Sexp) or not {"optmatch", "matchit"} & set(r_object.rclass):
+        raise InputError(f"from_r takes an R object of class optmatch or matchit, not {type(r_object).__name__}.")
+    parts, frame = run_script("describe", r_object), table.to_frame(data)
+    if "unsupported" in parts:
+        raise InputError(f"This object has {parts['unsupported'][0]}, which a Match cannot hold. Match without.")
+    rows = _align(list(parts["names"]), frame)
+
+    def spread(name: str, fill: float) -> np.ndarray:
+        values = np.full(len(frame), fill)
+        values[rows] = np.asarray(parts[name])
+        return values
+
+    if propensity is None and "propensity" in parts and (len(rows) == len(frame) or missing == "drop"):
+        propensity = spread("propensity", np.nan)
+    options = {"propensity": propensity, "distance": distance, "treated": treated, "missing": missing}
+    options["estimand"] = estimand or parts["estimand"][0]
+    if "sets" in parts:
+        match = Match.from_sets(formula, frame, spread("sets", np.nan), **options)
+    else:
+        if options["estimand"] != parts["estimand"][0]:
+            raise InputError(f"This match was made for the {parts['estimand'][0]}. Leave estimand= out.")
+        match = Match("given", _linked(prepare(formula, frame, **options), parts, rows), _leftover=("in no set",) * 2)
+    theirs = spread("treated", np.nan)
+    if wrong := np.count_nonzero(~np.isnan(theirs) & (theirs != match._study.treated)):
+        raise InputError(
+            f"The R object and data differ in the treatment of {wrong:,} rows. Give the table that "
+            "was matched, in the same order, and check treated=."
+        )
+    if "weights" in parts and estimand is None and not np.allclose(rescaled_weights(match), spread("weights", 0.0)):
+        warn("The R object's weights are not those of its sets. The sets are used.")
+    return match
+
+
+def _align(names: list[str], frame: pd.DataFrame) -> Rows:
+    """The row of `frame` for each of R's."""
+    for labels in (row_names(frame.index), range(1, len(frame) + 1)):
+        rows = pd.Index(list(map(str, labels))).get_indexer(pd.Index(names))
+        if (rows >= 0).all() and len(np.unique(rows)) == len(rows):
+            return rows.astype(np.int32)
+    raise InputError(
+        f"The R object's row names, such as {names[0]!r}, are not the labels of data. Give data "
+        "those names as its index."
+    )
+
+
+def _linked(setup: Setup, parts: dict[str, Any], rows: Rows) -> Linked:
+    seeker, partner = (rows[np.asarray(parts[name], np.intp) - 1] for name in ("seeker", "partner"))
+    order = np.argsort(seeker, kind="stable")
+    seeker, partner, study = seeker[order], partner[order], setup.study
+    if not (study.included[seeker] & study.included[partner]).all():
+        raise InputError('Some matched rows have missing values. Use missing="indicate".')
+    if (study.treated[seeker] == study.treated[partner]).any():
+        raise InputError("The R object links rows of one group. Give the table that was matched.")
+    ends = np.where(setup.focal[seeker], (seeker, partner), (partner, seeker))
+    linked = Linked(setup, seeker, partner, kernels.link_costs(setup.problem, ends[0], ends[1]))
+    return replace(linked, weight=np.array(parts["weight"])[order]) if "weight" in parts else linked

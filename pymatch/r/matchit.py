@@ -1,0 +1,122 @@
+"""A match as an object of the R class `matchit`."""
+
+import re
+
+import numpy as np
+
+from pymatch._arrays import Rows, positions_within, rows_of
+from pymatch._work import require_memory
+from pymatch.errors import warn
+from pymatch.match.result import Match
+from pymatch.match.structure import Linked
+from pymatch.r import rds
+from pymatch.r.labels import encoded_row_names, is_automatic, made_unique
+from pymatch.study.covariates import Covariates
+
+_METHODS = {"pair": "optimal", "full": "full", "nearest": "nearest", "coarsened": "cem"}
+
+
+def rescaled_weights(match: Match) -> np.ndarray:
+    """MatchIt's weights, whose positive ones average 1 in each group."""
+    weights, treated = match._structure.weights, match._study.treated
+    scales = np.bincount(treated, weights > 0) / np.bincount(treated, weights)
+    return weights * np.where(treated, scales[1], scales[0])
+
+
+def covariate_columns(covariates: Covariates) -> dict[str, rds.Encoded]:
+    """MatchIt pastes these names into a formula, so none may hold what would end its quotes."""
+    names, columns = [], []
+    for term in covariates.terms:
+        own = covariates.names[term.columns.start : term.columns.stop]
+        values = covariates.values[:, term.columns.start : term.columns.stop]
+        if term.factor and len(own) > 1:
+            levels = made_unique(name.removeprefix(f"{term.name}[").removesuffix("]") for name in own)
+            names.append(term.name)
+            columns.append(rds.factor(values.argmax(axis=1), rds.Texts.of(levels)))
+        else:
+            names += own
+            columns += map(rds.reals, values.T)
+    return dict(zip(made_unique(re.sub(r"[`\\]", "_", name) for name in names), columns, strict=True))
+
+
+def encode_matchit(match: Match) -> rds.Encoded:
+    study, setup, structure = match._study, match._setup, match._structure
+    rows = rows_of(study.included)
+    if len(rows) < len(study):
+        warn(f"MatchIt takes no missing values, so the object lacks {len(study) - len(rows):,} rows.")
+    labels = encoded_row_names(study.data.index, rows)
+    names = {"names": labels.vector()}
+    automatic = is_automatic(study.data.index) and len(rows) == len(study)
+    row_names = rds.integers([rds.NA, -len(rows)]) if automatic else names["names"]
+    frame = study.data if len(rows) == len(study) else study.data.iloc[rows]
+    data = rds.data_frame(((str(k), rds.column(column)) for k, column in frame.items()), row_names)
+    covariates, scored = covariate_columns(study.covariates), setup.on_score and match.design != "coarsened"
+    sets, ratio = structure.sets, match.options.get("ratio")
+    info = {
+        "method": _method(match),
+        "distance": rds.strings("user") if scored or setup.distance_name == "matrix" else rds.NULL,
+        "link": rds.NULL,
+        "discard": rds.strings("none"),
+        "replace": rds.logicals([sets is None]),
+        "ratio": rds.reals(ratio) if isinstance(ratio, int) else rds.NULL,
+        "max.controls": rds.NULL,
+        "mahalanobis": rds.logicals(["mahalanobis" in setup.distance_name]),
+        "transform": rds.NULL,
+        "subclass": rds.NULL,
+        "distance_is_matrix": rds.logicals([setup.distance_name == "matrix"]),
+        "score": rds.strings(setup.distance_name),
+        "links": rds.NULL,
+    }
+    partners = rds.NULL
+    if isinstance(structure, Linked) and not structure.full:
+        place = np.cumsum(study.included, dtype=np.int32) - 1
+        if match._evenly_weighted and match.estimand != "ATE":
+            partners = _match_matrix(structure, labels, place)
+        else:  # a match.matrix would imply other weights
+            ends = {"seeker": place[structure.seeker], "partner": place[structure.partner]}
+            links = {name: rds.integers(end + 1) for name, end in ends.items()}
+            info["links"] = rds.named(links | {"weight": rds.reals(structure.links.weight)})
+    subclass = rds.NULL
+    if sets is not None and match._evenly_weighted:
+        subclass = rds.factor(sets.of_row[rows], rds.Texts.of_numbers(np.arange(1, len(sets) + 1)), names)
+    formula = _formula(study.treatment_name, list(covariates))
+    attributes = {"class": rds.strings("formula"), ".Environment": rds.environment({"data": data})}
+    fields = {
+        "match.matrix": partners,
+        "subclass": subclass,
+        "weights": rds.reals(rescaled_weights(match)[rows], names),
+        "X": rds.data_frame(covariates.items(), row_names),
+        "call": rds.call("matchit", [("formula", rds.call("~", formula)), ("data", rds.symbol("data"))]),
+        "info": rds.named(info),
+        "estimand": rds.strings(match.estimand),
+        "formula": rds.call("~", formula, attributes),
+        "treat": rds.integers(study.treated[rows], names),
+        "distance": rds.reals(setup.score[rows], names) if scored else rds.NULL,
+        "discarded": rds.logicals(np.zeros(len(rows), bool), names),
+    }
+    present = {name: value for name, value in fields.items() if value is not rds.NULL}
+    return rds.named(present, {"class": rds.strings("matchit")})
+
+
+def _method(match: Match) -> rds.Encoded:
+    if match.design in _METHODS:
+        return rds.strings(_METHODS[match.design])
+    return rds.strings("pymatch", attributes={"method": rds.strings(f"{match.design} matching")})
+
+
+def _formula(treatment: str, covariates: list[str]) -> list[tuple[str | None, rds.Encoded]]:
+    right = rds.symbol(covariates[0]) if covariates else rds.reals(1)
+    for name in covariates[1:]:
+        right = rds.call("+", [(None, right), (None, rds.symbol(name))])
+    return [(None, rds.symbol(treatment)), (None, right)]
+
+
+def _match_matrix(linked: Linked, labels: rds.Texts, place: Rows) -> rds.Encoded:
+    focal = linked.setup.focal & linked.setup.study.included
+    sizes = np.bincount(linked.link_set)
+    shape = (int(focal.sum()), int(sizes.max()))
+    require_memory(300 * shape[0] * shape[1], "MatchIt's table of partners", "Use max_controls=.")
+    table = np.full(shape, -1)
+    table[(np.cumsum(focal) - 1)[linked.seeker], positions_within(sizes)] = place[linked.partner]
+    margins = rds.items([labels.vector(place[focal]), rds.NULL])
+    return labels.vector(table.ravel("F"), {"dim": rds.integers(shape), "dimnames": margins})

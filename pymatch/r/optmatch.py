@@ -1,0 +1,45 @@
+"""A match as an object of the R class `optmatch`."""
+
+import numpy as np
+
+from pymatch.errors import InputError
+from pymatch.match.result import Match
+from pymatch.r import rds
+from pymatch.r.labels import encoded_row_names
+
+
+def encode_optmatch(match: Match) -> rds.Encoded:
+    remedy = 'Use to_matchit, or kind="matchit".'
+    sets, study = match._disjoint("An optmatch object", remedy), match._study
+    if not match._evenly_weighted:
+        raise InputError(f"An optmatch object cannot hold synthetic weights. {remedy}")
+    matched, stratum = sets.of_row >= 0, match._setup.strata[0]
+    stratum = np.zeros(len(study), np.int32) if stratum is None else stratum
+    strata = int(stratum.max()) + 1
+    stratum_of_set = np.empty(len(sets), np.intp)
+    stratum_of_set[sets.of_row[matched]] = stratum[matched]
+
+    names = {"names": encoded_row_names(study.data.index, np.arange(len(study))).vector()}
+    labels = rds.Texts.of_numbers(np.arange(1, strata + 1))
+    by_stratum = {"names": labels.vector()}
+    ratios, least, most = sets.controls / sets.treated, np.full(strata, np.nan), np.full(strata, np.nan)
+    np.fmin.at(least, stratum_of_set, ratios)
+    np.fmax.at(most, stratum_of_set, ratios)
+    if match.design == "full":
+        least[:], most[:] = match.options.get("min_controls", 0), match.options.get("max_controls", np.inf)
+    controls = ~study.treated & study.included
+    omitted = np.bincount(stratum[controls], ~matched[controls], strata)
+    omitted /= np.maximum(np.bincount(stratum[controls], minlength=strata), 1)
+    attributes = {
+        "class": rds.strings("optmatch", "factor"),
+        "contrast.group": rds.logicals(np.where(study.treated | study.control, study.treated, rds.NA)),
+        "subproblem": rds.factor(stratum, labels, names),
+        "call": rds.call(f"{match.design}_match", [("formula", rds.strings(match.formula))]),
+        "exceedances": rds.reals(np.full(strata, match.optimality_gap / strata), by_stratum),
+        "min.controls": rds.reals(least, by_stratum),
+        "max.controls": rds.reals(most, by_stratum),
+        "omit.fraction": rds.reals(omitted, by_stratum),
+        "estimand": rds.strings(match.estimand),
+    }
+    levels = rds.Texts.of_numbers(stratum_of_set + 1, np.arange(1, len(sets) + 1))
+    return rds.factor(sets.of_row, levels, names | attributes)

@@ -1,0 +1,4 @@
+library(testthat)
+library(pymatch)
+
+test_check("pymatch")

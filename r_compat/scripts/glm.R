@@ -1,0 +1,8 @@
+# The propensity scores of R's logistic regression.
+main <- function(spec) {
+  x <- cbind(1, spec$covariates)
+  x <- x[, sort(qr(x)$pivot[seq_len(qr(x)$rank)]), drop = FALSE]
+  control <- list(epsilon = 1e-13, maxit = 100)
+  fit <- suppressWarnings(glm.fit(x, spec$treated, family = binomial(), control = control))
+  list(scores = fit$fitted.values)
+}
