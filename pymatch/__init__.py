@@ -1,23 +1,91 @@
 """Optimal matching for observational studies, and inference that stays valid after it."""
 
+from pymatch import plots, r, simulate
 from pymatch.designs.full import full_match
 from pymatch.designs.nearest import nearest_match
 from pymatch.designs.pair import pair_match
-from pymatch.designs.stratify import coarsened_match, subclass_match
-from pymatch.match.balance import Balance
-from pymatch.distances.specs import Caliper, Scaled, Score
-from pymatch.errors import InputError, LimitError, PymatchError, PymatchWarning
-from pymatch.match.result import Match
-from pymatch.study.propensity import CrossFit
-from pymatch import simulate
-from pymatch.inference.estimate import Estimate
-from pymatch.inference.ippw import ippw
-from pymatch.inference.randomization.assignments import assignments
-from pymatch.inference.randomization.bernoulli import bernoulli_test
-from pymatch.inference.randomization.matched import randomization_test
-from pymatch.inference.sensitivity.analysis import sensitivity
 from pymatch.designs.radius import radius_match, synthetic_match
+from pymatch.designs.stratify import coarsened_match, subclass_match
 from pymatch.diagnostics.comparison import compare_matches
 from pymatch.diagnostics.frontier import frontier
-from pymatch.diagnostics.neighbourhoods import compare_weightings, control_reuse, feasibility_path, nearest_distances, unit_table
+from pymatch.diagnostics.neighbourhoods import (
+    compare_weightings,
+    control_reuse,
+    feasibility_path,
+    nearest_distances,
+    unit_table,
+)
+from pymatch.distances.specs import Caliper, Scaled, Score
+from pymatch.errors import (
+    DependencyError,
+    FileError,
+    InputError,
+    LimitError,
+    PymatchError,
+    PymatchWarning,
+)
 from pymatch.inference.effects.estimator import estimate_effect
+from pymatch.inference.estimate import Estimate
+from pymatch.inference.interval import ConfidenceInterval
+from pymatch.inference.ippw import IppwEstimate, ippw
+from pymatch.inference.randomization.assignments import Assignments, assignments
+from pymatch.inference.randomization.bernoulli import bernoulli_test
+from pymatch.inference.randomization.matched import randomization_test
+from pymatch.inference.randomization.result import RandomizationResult
+from pymatch.inference.sensitivity.analysis import Sensitivity, sensitivity
+from pymatch.io.reading import read_table
+from pymatch.io.writing import write_table
+from pymatch.match.balance import Balance
+from pymatch.match.result import Match, load
+from pymatch.report.page import write_report
+from pymatch.study.propensity import CrossFit
+from pymatch.version import __version__
+
+__all__ = [
+    "Assignments",
+    "Balance",
+    "Caliper",
+    "ConfidenceInterval",
+    "CrossFit",
+    "DependencyError",
+    "Estimate",
+    "FileError",
+    "InputError",
+    "IppwEstimate",
+    "LimitError",
+    "Match",
+    "PymatchError",
+    "PymatchWarning",
+    "RandomizationResult",
+    "Scaled",
+    "Score",
+    "Sensitivity",
+    "__version__",
+    "assignments",
+    "bernoulli_test",
+    "coarsened_match",
+    "compare_matches",
+    "compare_weightings",
+    "control_reuse",
+    "estimate_effect",
+    "feasibility_path",
+    "frontier",
+    "full_match",
+    "ippw",
+    "load",
+    "nearest_distances",
+    "nearest_match",
+    "pair_match",
+    "plots",
+    "r",
+    "radius_match",
+    "randomization_test",
+    "read_table",
+    "sensitivity",
+    "simulate",
+    "subclass_match",
+    "synthetic_match",
+    "unit_table",
+    "write_report",
+    "write_table",
+]

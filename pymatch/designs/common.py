@@ -1,5 +1,6 @@
 """Steps that all designs take: shared options, solving, and saying what could not be done."""
 
+import difflib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypedDict
 
@@ -61,8 +62,8 @@ class Call:
         estimands: Collection[str] = ("ATT", "ATC", "ATE"),
     ) -> None:
         for name in options.keys() - accepted.__optional_keys__:
-            known = name in Options.__optional_keys__
-            hint = "Leave it out." if known else _checks.suggestion(name, accepted.__optional_keys__)
+            close = difflib.get_close_matches(name, accepted.__optional_keys__, 1, 0.8)
+            hint = f"Did you mean {close[0]}=?" if close else "Leave it out."
             raise InputError(f"{name}= has no meaning for {design}. {hint}")
         if options.get("estimand") == "ATE" and "ATE" not in estimands:
             raise InputError(

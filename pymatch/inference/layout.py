@@ -88,7 +88,7 @@ class Layout:
 
 def lay_out(match: Match, purpose: str, subset: table.Column | None = None) -> Layout:
     require_match(match, purpose)
-    if match.design == "synthetic" and match.options["weighting"] == "synthetic":
+    if not match._evenly_weighted:
         raise InputError(
             f"{purpose} permutes treatment within sets, which synthetic weights do not allow. "
             "Use pm.estimate_effect."

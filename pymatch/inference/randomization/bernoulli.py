@@ -19,7 +19,7 @@ from pymatch.inference.randomization.reference import Reference, Running
 from pymatch.inference.randomization.result import RandomizationResult, conclude
 from pymatch.inference.randomization.testers import Evaluation
 from pymatch.study import table
-from pymatch.study.study import build_study
+from pymatch.study.study import Study, build_study
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,17 +87,33 @@ def bernoulli_test(
     It leans on the propensity model more than a matched test does. The options are those of the
     designs and of `randomization_test`, without the normal method.
     """
+    frame = table.to_frame(data)
+    study = build_study(formula, frame, treated=treated, missing=missing, propensity=propensity)
+    running = {"rng": rng, "threads": threads, "progress": progress, "executor": executor}
+    return bernoulli_test_of(study, outcome, adjust, effect, alternative, method, draws, **running)
+
+
+def bernoulli_test_of(
+    study: Study,
+    outcome: table.Column,
+    adjust: Any = None,
+    effect: float = 0,
+    alternative: str = "two-sided",
+    method: str = "auto",
+    draws: int = 9999,
+    *,
+    rng: _checks.Rng,
+    **running: Any,
+) -> RandomizationResult:
     _checks.choice("alternative", alternative, ALTERNATIVES)
     _checks.choice("method", method, ("auto", "exact", "monte_carlo"))
     effect = _checks.number("effect", effect, above=-1e100, below=1e100)
-    frame = table.to_frame(data)
-    study = build_study(formula, frame, treated=treated, missing=missing, propensity=propensity)
     rows = rows_of(study.included)
     y = read_outcome(study, outcome, study.included)[rows]
     outcomes = Outcomes(y, study.treated[rows], read_adjustment(study, adjust, rows))
     log_odds = log_odds_of(study, None, study.included)[rows]
     plan = Plan("bernoulli", outcomes.treated, log_odds, Independent())
-    reference = Reference(plan, method, draws, rng, Running(threads, progress, executor))
+    reference = Reference(plan, method, draws, rng, Running(**running))
     return conclude(
         _DifferenceTester(reference, outcomes, effect),
         reference,

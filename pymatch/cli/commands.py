@@ -1,0 +1,149 @@
+"""The commands."""
+
+import io
+import json
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pymatch import r
+from pymatch._display import table_text
+from pymatch.cli.designing import make_match, spelled_as_typed
+from pymatch.cli.messages import reporting
+from pymatch.cli.options import Design, Inference, Reading, flattened, given, output
+from pymatch.cli.outputs import check_outputs, write_match
+from pymatch.designs.pair import pair_match
+from pymatch.errors import InputError
+from pymatch.io.reading import read_numbered
+from pymatch.io.writing import write_table
+from pymatch.report.analysis import Analysis, analyse, default_analyses
+from pymatch.report.page import write_page
+from pymatch.simulate.demo import DEMO_EFFECT, DEMO_FORMULA, demo_study
+from pymatch.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+File = Annotated[
+    Path, typer.Argument(help="CSV, TSV, Excel, Parquet, Stata, SPSS, SAS or RDS.", show_default=False)
+]
+Outcome = Annotated[
+    str | None,
+    typer.Option(help="Its column. Without one, only the design is made.", rich_help_panel="Study"),
+]
+Json = Annotated[bool, output("Print one JSON object.", "--json")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"pymatch {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Optimal matching for observational studies, and inference that stays valid after it."""
+
+
+@app.command()
+def demo(
+    size: Annotated[int, typer.Option(help="The number of units.")] = 53_045,
+    seed: Annotated[int, typer.Option(help="Of the study and the draws.")] = 0,
+    as_json: Json = False,
+) -> None:
+    """Match and test a simulated study with a known effect."""
+    with reporting():
+        data, start = demo_study(size, rng=seed), time.perf_counter()
+        match = pair_match(DEMO_FORMULA, data)
+        matched = time.perf_counter()
+        analysis = analyse(match, "outcome", ["randomization"], {}, {"rng": seed})
+        if as_json:
+            print(json.dumps(analysis.summary() | {"true_effect": DEMO_EFFECT}))
+            return
+        timing = f"Matching took {matched - start:.2f} s, and the tests {time.perf_counter() - matched:.2f} s."
+        print(f"A simulated study of {size:,} units with poor overlap.\n\n{analysis.text()}")
+        print(f"\nThe true effect is {DEMO_EFFECT:g}. {timing}")
+
+
+@app.command()
+@flattened
+def analyze(
+    file: File,
+    design: Design,
+    inference: Inference,
+    reading: Reading,
+    outcome: Outcome = None,
+    out: Annotated[
+        list[Path] | None,
+        output("Matched rows (.csv, .tsv, .xlsx, .parquet) or the match (.rds, .pymatch). Repeatable."),
+    ] = None,
+    all_rows: Annotated[bool, output("Also write unmatched rows, with weight 0.", "--all-rows")] = False,
+    r_class: Annotated[str | None, output("For .rds: optmatch or matchit.")] = None,
+    balance: Annotated[Path | None, output("The balance table (.csv, .xlsx, .md, .tex).")] = None,
+    report: Annotated[Path | None, output("One self-contained HTML page.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Match the units in a file, check their balance, and estimate the effect."""
+    with reporting():
+        options, suffixes = given(inference), {path.suffix.lower() for path in out or ()}
+        if options and outcome is None:
+            raise InputError(f"{next(iter(options))}= belongs to an analysis. Add --outcome.")
+        if (r_class and ".rds" not in suffixes) or (all_rows and not suffixes - {".rds", ".pymatch"}):
+            raise InputError("--r-class needs an .rds file, and --all-rows a table. Add that --out.")
+        check_outputs(file, out or [], balance, report)
+        frame = read_numbered(file, **given(reading))
+        columns = (outcome, inference.subset, inference.adjust, inference.bias_correction)
+        match = make_match(spelled_as_typed(frame, design, columns), design)
+        analysis = Analysis(match)
+        if outcome is not None:
+            chosen = options.pop("inference", None) or default_analyses(match, options, thorough=bool(report))
+            analysis = analyse(match, outcome, chosen, options, {"rng": design.seed, "threads": design.threads})
+        shown = json.dumps(analysis.summary()) if as_json else analysis.text()
+        for path in out or ():
+            write_match(match, path, frame.columns, all_rows=all_rows, r_class=r_class)
+        if balance is not None:
+            write_table(analysis.balance.table, balance)
+        if report is not None:
+            write_page(analysis, report, _call(file, outcome, design, inference, reading))
+        print(shown)
+
+
+def _call(file: Path, outcome: str | None, *groups: Any) -> str:
+    words = ["pymatch", "analyze", str(file), *(["--outcome", outcome] if outcome else [])]
+    for name, value in (item for group in groups for item in given(group).items()):
+        flag = f"--{name.replace('_', '-')}"
+        if isinstance(value, bool):
+            words.append(flag if value else "--fixed")
+        else:
+            words += [w for item in (value if isinstance(value, list) else [value]) for w in (flag, str(item))]
+    return shlex.join(words)
+
+
+@app.command()
+@flattened
+def validate(
+    file: File, design: Design, reading: Reading, outcome: Outcome = None, as_json: Json = False
+) -> None:
+    """Run the same design in the installed R packages, and compare. Status 1 if they differ."""
+    with reporting():
+        frame = spelled_as_typed(read_numbered(file, **given(reading)), design, [outcome])
+        table = r.cross_validate(make_match(frame, design), outcome)
+    if as_json:
+        print(f'{{"checks": {table.to_json(orient="records", double_precision=15)}}}')
+    else:
+        print(table_text(table.drop(columns="note").set_index(["package", "quantity"])))
+        print(*(f"\n{row.package}, {row.quantity}: {row.note}" for row in table.itertuples() if row.note))
+    raise typer.Exit(int((table.verdict == "differ").any()))
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(prog_name="pymatch")

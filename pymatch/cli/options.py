@@ -1,0 +1,141 @@
+"""The command line's options, in the groups that `--help` shows. None means not given."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
+
+import typer
+
+Text: TypeAlias = str | None
+Texts: TypeAlias = list[str] | None
+Number: TypeAlias = float | None
+Whole: TypeAlias = int | None
+
+
+def _panel(title: str) -> Callable[..., Any]:
+    def option(text: str, *names: str, metavar: str | None = None) -> Any:
+        return typer.Option(*names, help=text, metavar=metavar, show_default=False, rich_help_panel=title)
+
+    return option
+
+
+_study, _design, _own = _panel("Study"), _panel("Design"), _panel("Options of single designs")
+_inference, _file, output = _panel("Inference"), _panel("Reading the file"), _panel("Output")
+
+
+@dataclass(frozen=True)
+class Reading:
+    encoding: Annotated[Text, _file("Such as cp1250, if the file is not Unicode.")] = None
+    separator: Annotated[Text, _file("The character between fields, or tab.")] = None
+    decimal: Annotated[Text, _file("The decimal mark: . or ,")] = None
+    header: Annotated[Whole, _file("The line of the column names, from 1.")] = None
+    sheet: Annotated[Text, _file("The sheet of a workbook.")] = None
+
+
+@dataclass(frozen=True)
+class Design:
+    formula: Annotated[str, _study("'treatment ~ covariates', with `backticks` around odd names.")]
+    treated: Annotated[Text, _study("The value that means treated, if not 1, true or yes.")] = None
+    missing: Annotated[Text, _study("raise (default), drop or indicate.")] = None
+    propensity: Annotated[Text, _study("A column of scores; by default a logistic fit.")] = None
+    estimand: Annotated[Text, _study("ATT (default), ATC or ATE.")] = None
+    seed: Annotated[int, _study("Breaks ties and seeds the draws; by default 0.")] = 0
+    threads: Annotated[Whole, _study("By default one for each core.")] = None
+    design: Annotated[
+        str, _design("pair (default), full, nearest, radius, synthetic, coarsened, subclass or given.")
+    ] = "pair"
+    distance: Annotated[
+        Text, _design("propensity (default), logit, mahalanobis, robust_mahalanobis, euclidean or scaled.")
+    ] = None
+    score: Annotated[Text, _design("Match on this column as the distance.")] = None
+    caliper: Annotated[
+        Texts, _design("In SDs of the score, or as age=5 in a column's units. Repeatable.")
+    ] = None
+    penalty: Annotated[Number, _design("Makes the calipers soft, at this cost a unit.")] = None
+    exact: Annotated[Texts, _design("A column that partners must share. Repeatable.")] = None
+    anti_exact: Annotated[Texts, _design("A column that they must differ in. Repeatable.")] = None
+    widths: Annotated[Texts, _design("Of the scaled distance, as age=5. Repeatable.")] = None
+    norm: Annotated[Text, _design("Of the scaled distance: max (default) or euclidean.")] = None
+    ratio: Annotated[Text, _own("pair, nearest: controls for each treated; pair also 1-4.")] = None
+    pairs: Annotated[Whole, _own("pair: keep the best so many.")] = None
+    drop_cost: Annotated[Number, _own("pair: the cost of leaving a treated unit out.")] = None
+    fine_balance: Annotated[Texts, _own("pair: a column to balance finely. Repeatable.")] = None
+    min_controls: Annotated[Number, _own("full, radius, synthetic: for each treated.")] = None
+    max_controls: Annotated[Number, _own("full, radius, synthetic: for each treated.")] = None
+    mean_controls: Annotated[Number, _own("pair, full: for each treated.")] = None
+    omit_fraction: Annotated[Number, _own("full: the share of controls to leave out.")] = None
+    replace: Annotated[bool | None, _own("nearest: reuse controls.", "--replace")] = None
+    order: Annotated[Text, _own("nearest: largest, smallest, data or random.")] = None
+    reuse_limit: Annotated[Whole, _own("nearest: the most uses of a control.")] = None
+    radius: Annotated[Number, _own("radius, synthetic: in units of the distance.")] = None
+    adaptive: Annotated[
+        bool | None, _own("radius, synthetic: widen it as needed.", "--adaptive/--fixed")
+    ] = None
+    inflation: Annotated[Number, _own("radius, synthetic: times the nearest distance.")] = None
+    weighting: Annotated[Text, _own("synthetic: synthetic, average or nearest.")] = None
+    ties: Annotated[Text, _own("synthetic: even or closest.")] = None
+    bins: Annotated[Whole, _own("coarsened: for each covariate.")] = None
+    subclasses: Annotated[Whole, _own("subclass: their number.")] = None
+    sets: Annotated[Text, _own("given: the column that labels the sets.")] = None
+
+
+@dataclass(frozen=True)
+class Inference:
+    inference: Annotated[
+        Texts,
+        _inference(
+            "randomization, estimate, ippw, bernoulli or sensitivity. Repeatable; the first is the "
+            "main result. By default randomization, or estimate where controls are shared."
+        ),
+    ] = None
+    null: Annotated[Text, _inference("uniform, covariate or match; by default all that apply.")] = None
+    statistic: Annotated[Text, _inference("mean_difference (default), rank, huber or ipw.")] = None
+    adjust: Annotated[Text, _inference("linear, a column, or a formula such as '~ age + educ'.")] = None
+    effect: Annotated[Number, _inference("The constant effect to test; by default 0.")] = None
+    alternative: Annotated[Text, _inference("two-sided (default), greater or less.")] = None
+    method: Annotated[Text, _inference("auto (default), exact, monte_carlo or normal.")] = None
+    draws: Annotated[Whole, _inference("Monte Carlo draws; by default 9,999.")] = None
+    subset: Annotated[Text, _inference("A yes/no column that marks a subgroup.")] = None
+    gamma: Annotated[Number, _inference("sensitivity: the size of the hidden bias.")] = None
+    trim: Annotated[Number, _inference("ippw: the least probability; by default 0.1.")] = None
+    variance: Annotated[
+        Text,
+        _inference(
+            "estimate: auto, pooled, heteroskedastic, adjusted, population, abadie_imbens, wild or "
+            "cluster."
+        ),
+    ] = None
+    bias_correction: Annotated[Text, _inference("estimate: linear, or a formula.")] = None
+    scale: Annotated[Text, _inference("estimate: difference, risk_ratio or odds_ratio.")] = None
+
+
+GROUPS = (Reading, Design, Inference)
+
+
+def given(group: Any) -> dict[str, Any]:
+    return {name: value for name, value in vars(group).items() if value not in (None, [])}
+
+
+def flattened(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer the fields of each parameter that is one of the groups."""
+    groups, flat = {}, []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if parameter.annotation in GROUPS:
+            groups[name] = parameter.annotation
+            flat += inspect.signature(parameter.annotation).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @functools.wraps(command)
+    def gathered(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
+        command(**values)
+
+    signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])
+    gathered.__signature__ = signature  # type: ignore[attr-defined]
+    gathered.__annotations__ = {p.name: p.annotation for p in flat}
+    return gathered

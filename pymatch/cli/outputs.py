@@ -1,0 +1,45 @@
+"""The files that `pymatch analyze` writes."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pymatch import _checks, r
+from pymatch._files import check_target
+from pymatch.errors import InputError
+from pymatch.io.writing import FORMATS, write_table
+from pymatch.match.result import Match
+
+MATCH_FORMATS = (".csv", ".tsv", ".xlsx", ".parquet", ".rds", ".pymatch")
+
+
+def check_outputs(source: Path, out: list[Path], balance: Path | None, report: Path | None) -> None:
+    """Refuses before any work is done what could not, or must not, be written."""
+    planned = [(path, MATCH_FORMATS) for path in out] + [(balance, FORMATS), (report, ())]
+    targets = []
+    for path, formats in planned:
+        if path is None:
+            continue
+        target = check_target(path)
+        if target.exists() and source.exists() and target.samefile(source):
+            raise InputError(f"{path} is the input, which is never overwritten. Choose another name.")
+        if target in targets:
+            raise InputError(f"{path} is named for two outputs. Give each its own file.")
+        if formats and path.suffix.lower() not in formats:
+            raise InputError(f"{path} has no known format. End it in {_checks.listing(formats)}.")
+        targets.append(target)
+
+
+def write_match(
+    match: Match, path: Path, headings: "pd.Index[Any]", *, all_rows: bool, r_class: str | None
+) -> None:
+    """`headings` are the columns as the file spelt them."""
+    if path.suffix.lower() == ".pymatch":
+        match.save(path)
+    elif path.suffix.lower() == ".rds":
+        usual = "matchit" if match._structure.sets is None else "optmatch"
+        r.write_rds(match, path, kind=r_class or usual)
+    else:
+        rows = match.matched_data(drop_unmatched=not all_rows)
+        write_table(rows.set_axis([*headings, *rows.columns[len(headings) :]], axis=1), path, index=False)
