@@ -43,7 +43,8 @@ inline void translate_exception() {
   } catch (const LimitExceeded& error) {
     set_pymatch_error("LimitError", error.what());
   } catch (const std::bad_alloc&) {
-    set_pymatch_error("LimitError", "Memory ran out. Split the problem with exact=, or free memory.");
+    set_pymatch_error("LimitError",
+                      "Memory ran out. Split the problem with exact=, or free memory.");
   } catch (const std::exception& error) {
     set_pymatch_error("PymatchError", error.what());
   }

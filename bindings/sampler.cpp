@@ -85,7 +85,8 @@ void bind_blocks(py::module_& module) {
                blocks.add_line_pairs(problem, matched.data(), log_odds.data(), context);
              });
            })
-      .def("contains", [](const Blocks& blocks, const Flags& z) { return blocks.contains(view(z)); })
+      .def("contains",
+           [](const Blocks& blocks, const Flags& z) { return blocks.contains(view(z)); })
       .def("moments",
            [](const Blocks& blocks, const Floats& scores) {
              const py::gil_scoped_release release;
@@ -103,7 +104,8 @@ void bind_sampler(py::module_& module) {
   module.attr("BATCH") = Draws::kBatch;
   py::class_<Sampler>(module, "Sampler")
       .def(py::init([](const Blocks& blocks, const py::object& work) {
-             return released(work, [&](const Context& context) { return Sampler(blocks, context); });
+             return released(work,
+                             [&](const Context& context) { return Sampler(blocks, context); });
            }),
            py::keep_alive<1, 2>())
       .def("assignments",
@@ -115,22 +117,24 @@ void bind_sampler(py::module_& module) {
              });
              return out;
            })
-      .def("sums", [](const Sampler& sampler, const Floats& scores, std::uint64_t seed,
-                      std::size_t first, std::size_t draws, bool chains_only,
-                      const py::object& work) {
-        auto out = table<double>(scores.shape(0), draws);
-        released(work, [&, all = writable(out)](const Context& context) {
-          sampler.sums(view(scores), {seed, first, draws}, all, context, chains_only);
-        });
-        return out;
-      });
+      .def("sums",
+           [](const Sampler& sampler, const Floats& scores, std::uint64_t seed, std::size_t first,
+              std::size_t draws, bool chains_only, const py::object& work) {
+             auto out = table<double>(scores.shape(0), draws);
+             released(work, [&, all = writable(out)](const Context& context) {
+               sampler.sums(view(scores), {seed, first, draws}, all, context, chains_only);
+             });
+             return out;
+           });
 }
 
 void bind_support(py::module_& module) {
   py::class_<Support>(module, "Support")
       .def("__len__", &Support::size)
       .def("probabilities",
-           [](const Support& support) { return Floats(support.size(), support.probabilities().data()); })
+           [](const Support& support) {
+             return Floats(support.size(), support.probabilities().data());
+           })
       .def("sums",
            [](const Support& support, const Floats& scores) {
              auto out = table<double>(scores.shape(0), support.size());

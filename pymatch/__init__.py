@@ -4,6 +4,7 @@ from pymatch import plots, r, simulate
 from pymatch.designs.full import full_match
 from pymatch.designs.nearest import nearest_match
 from pymatch.designs.pair import pair_match
+from pymatch.designs.partitioned import PartitionedMatch
 from pymatch.designs.radius import radius_match, synthetic_match
 from pymatch.designs.stratify import coarsened_match, subclass_match
 from pymatch.diagnostics.comparison import compare_matches
@@ -54,6 +55,7 @@ __all__ = [
     "IppwEstimate",
     "LimitError",
     "Match",
+    "PartitionedMatch",
     "PymatchError",
     "PymatchWarning",
     "RandomizationResult",

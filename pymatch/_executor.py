@@ -27,7 +27,9 @@ def task_count(executor: Any) -> int:
     return 2 * max(workers or 1, 1)
 
 
-def run_tasks(executor: Any, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> list[T]:
+def run_tasks(
+    executor: Any, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]
+) -> list[T]:
     """function(*task) for each task, in order.
 
     Arguments travel inside the tasks, so that Dask can run them again if a worker dies.

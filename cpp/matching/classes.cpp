@@ -35,7 +35,8 @@ Ragged<Index> merge_alike(const Problem& problem, std::span<const Index> rows,
     });
     const auto mine = std::span(descriptions).subspan(start);
     const auto same = [&](Index c) {
-      return std::ranges::equal(mine, std::span(descriptions).subspan(c * mine.size(), mine.size()));
+      return std::ranges::equal(mine,
+                                std::span(descriptions).subspan(c * mine.size(), mine.size()));
     };
     std::size_t slot = hash & (slots.size() - 1);
     while (slots[slot] >= 0 && !same(slots[slot])) slot = (slot + 1) & (slots.size() - 1);

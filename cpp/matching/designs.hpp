@@ -22,9 +22,9 @@ struct Degree {
 // least number, then their most; categories are balanced; and the total cost is least.
 struct PairDesign {
   Degree ratio;
-  double mean_ratio = kInfinity;   // caps the links of each stratum
-  Index pairs = -1;                // if not negative, caps the links of all strata together
-  double drop_cost = kInfinity;    // what leaving out a focal unit costs
+  double mean_ratio = kInfinity;    // caps the links of each stratum
+  Index pairs = -1;                 // if not negative, caps the links of all strata together
+  double drop_cost = kInfinity;     // what leaving out a focal unit costs
   const Index* category = nullptr;  // for fine balance
   Index categories = 0;
 };

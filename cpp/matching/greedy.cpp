@@ -30,7 +30,8 @@ class Stock {
     for (Index tried = 0; tried < count(members); ++tried) {
       const Index k = std::exchange(next_[c], (next_[c] + 1) % count(members));
       Index& uses = uses_[classes_.members[kOther].starts[c] + k];
-      if (uses == reuse_limit_ || std::ranges::find(partners, members[k]) != partners.end()) continue;
+      if (uses == reuse_limit_ || std::ranges::find(partners, members[k]) != partners.end())
+        continue;
       if (++uses == reuse_limit_) --left_[c];
       return members[k];
     }

@@ -67,7 +67,8 @@ bool Blocks::contains(std::span<const std::uint8_t> assignment) const {
   std::vector<std::uint8_t> taken(moves.size());
   std::vector<std::uint8_t> result = observed;
   for (std::size_t move = 0; move < moves.size(); ++move) {
-    taken[move] = std::ranges::all_of(moves[move], [&](Index r) { return assignment[r] != observed[r]; });
+    taken[move] =
+        std::ranges::all_of(moves[move], [&](Index r) { return assignment[r] != observed[r]; });
     for (const Index row : moves[move]) result[row] ^= taken[move];
   }
   if (!std::ranges::equal(result, assignment)) return false;

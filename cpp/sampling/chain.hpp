@@ -28,7 +28,7 @@ struct Step {
 // The change in cost as one neighbour joins and each later unit takes the next partner. A walk
 // fails if that slack turns negative, or if it reaches the far neighbour and so gains a pair.
 struct Walk {
-  std::vector<Step> steps;          // empty where there is no neighbour
+  std::vector<Step> steps;           // empty where there is no neighbour
   std::array<bool, 2> gains_pair{};  // [last was open]
 };
 

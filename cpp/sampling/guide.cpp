@@ -99,7 +99,9 @@ Guide::Cell Guide::bound_cell(Index s, bool was_open, Index cell) const {
   }
   // Of a few such lines take the lowest at mid-cell, overshooting by a factor of e at most.
   Cell best{top, 0};
-  const auto middle = [&](const Cell& line) { return line.at_end - line.slope * (end - begin) / 2; };
+  const auto middle = [&](const Cell& line) {
+    return line.at_end - line.slope * (end - begin) / 2;
+  };
   for (const double share : {0.0, 0.03, 0.12, 0.3, 0.6}) {
     if (corners.empty()) break;
     Cell line{top + share * std::min(top - bottom, 1.6), kInfinity};

@@ -36,9 +36,9 @@ class Guide {
 
   struct Stage {
     Step step;
-    std::array<double, 2> shift;       // [open]: the change in slack, rounded up
-    std::array<double, 2> log_chance;  // [open]
-    double reach;                      // the most slack that can arrive here
+    std::array<double, 2> shift;             // [open]: the change in slack, rounded up
+    std::array<double, 2> log_chance;        // [open]
+    double reach;                            // the most slack that can arrive here
     std::array<std::vector<Cell>, 2> cells;  // [previous was open]
   };
 

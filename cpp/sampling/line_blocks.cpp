@@ -79,7 +79,7 @@ Walk build_walk(const Line& line, std::span<const Component> components, bool up
 }
 
 void add_meta_component(Blocks& blocks, const Line& line, std::span<const Component> components,
-const double* log_odds, const Context& context) {
+                        const double* log_odds, const Context& context) {
   Chain chain{blocks.next_move(),
               {},
               {build_walk(line, components, true), build_walk(line, components, false)}};

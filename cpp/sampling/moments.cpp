@@ -43,7 +43,8 @@ Moments closed_form_moments(const Blocks& blocks, std::span<const double> scores
     const auto value = [&](std::size_t s, std::size_t k) {
       return statistics[s].if_chosen(shuffle, shuffle.first_move + static_cast<Index>(k));
     };
-    add(shuffle.size, [&](std::size_t) { return 1 / size; }, value, shuffle.rarer,
+    add(
+        shuffle.size, [&](std::size_t) { return 1 / size; }, value, shuffle.rarer,
         shuffle.rarer * (size - shuffle.rarer) / (size - 1));
     for (std::size_t s = 0; s < n; ++s) {
       for (Index k = 0; k < shuffle.rarer; ++k) moments.mean[s] -= value(s, k) * units[s];

@@ -152,7 +152,8 @@ void Sampler::sums(std::span<const double> scores, const Draws& draws, std::span
       for (std::size_t group = first; group < last; ++group) {
         alias.build(tables.joint_probabilities(group_starts_[group], group_starts_[group + 1]));
         for (std::size_t s = 0; s < statistics.size(); ++s) {
-          values[s] = statistics[s].joint_sums(tables, group_starts_[group], group_starts_[group + 1]);
+          values[s] =
+              statistics[s].joint_sums(tables, group_starts_[group], group_starts_[group + 1]);
         }
         const std::uint64_t key = key_of(draws, kTable, group);
         vectorised([&] {

@@ -44,7 +44,8 @@ struct Tables {
   }
 
   std::vector<double> joint_probabilities(std::size_t first, std::size_t last) const {
-    return joint(first, last, 1.0, [&](std::size_t k) { return probability[k]; }, std::multiplies{});
+    return joint(
+        first, last, 1.0, [&](std::size_t k) { return probability[k]; }, std::multiplies{});
   }
 
   template <class Visit>

@@ -92,7 +92,8 @@ Optimum least_euclidean(const Dense& gaps) {
   for (Index c = 0; c < count(chosen); ++c) {
     result.weights[chosen[c]] = current.coefficients[c] / total;
   }
-  for (const double each : gain) result.usable.push_back(length < kZero || each >= -kBinding * length);
+  for (const double each : gain)
+    result.usable.push_back(length < kZero || each >= -kBinding * length);
   return result;
 }
 

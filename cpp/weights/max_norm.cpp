@@ -87,7 +87,8 @@ class Tableau {
     for (Index row = 0; row <= limits_; ++row) {
       const double entry = table_[row][column];
       if (entry <= kLeastPivot || table_[row].back() / entry > reach) continue;
-      if (best < 0 || (bland ? basis_[row] < basis_[best] : entry > table_[best][column])) best = row;
+      if (best < 0 || (bland ? basis_[row] < basis_[best] : entry > table_[best][column]))
+        best = row;
     }
     return best;
   }

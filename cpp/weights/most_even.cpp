@@ -40,8 +40,8 @@ std::vector<Constraint> constraints_of(const Dense& gaps, const Optimum& optimum
     for (double& value : values) value = (value - centre) / spread;
     const double low = optimum.fixed[k] ? imbalance[k] : -largest;
     const double high = optimum.fixed[k] ? imbalance[k] : largest;
-    all.push_back(
-        {std::move(values), (low - centre) / spread, (high - centre) / spread, kTolerance / spread});
+    all.push_back({std::move(values), (low - centre) / spread, (high - centre) / spread,
+                   kTolerance / spread});
   }
   return all;
 }
@@ -87,7 +87,8 @@ class Dual {
       Vector direction;
       const double ridge = 1e-14 * count(pull_);
       for (Index a = 0; a < count(moving); ++a) {
-        for (Index j = 0; j < count(pull_); ++j) masked[j] = pull_[j] >= 0 ? moving[a]->values[j] : 0;
+        for (Index j = 0; j < count(pull_); ++j)
+          masked[j] = pull_[j] >= 0 ? moving[a]->values[j] : 0;
         for (Index b = 0; b <= a; ++b) hessian[a][b] = dot(masked, moving[b]->values);
         hessian[a][a] += ridge;
         direction.push_back(moving[a]->shortfall);

@@ -28,7 +28,8 @@ from pymatch.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 File = Annotated[
-    Path, typer.Argument(help="CSV, TSV, Excel, Parquet, Stata, SPSS, SAS or RDS.", show_default=False)
+    Path,
+    typer.Argument(help="CSV, TSV, Excel, Parquet, Stata, SPSS, SAS or RDS.", show_default=False),
 ]
 Outcome = Annotated[
     str | None,
@@ -82,9 +83,13 @@ def analyze(
     outcome: Outcome = None,
     out: Annotated[
         list[Path] | None,
-        output("Matched rows (.csv, .tsv, .xlsx, .parquet) or the match (.rds, .pymatch). Repeatable."),
+        output(
+            "Matched rows (.csv, .tsv, .xlsx, .parquet) or the match (.rds, .pymatch). Repeatable."
+        ),
     ] = None,
-    all_rows: Annotated[bool, output("Also write unmatched rows, with weight 0.", "--all-rows")] = False,
+    all_rows: Annotated[
+        bool, output("Also write unmatched rows, with weight 0.", "--all-rows")
+    ] = False,
     r_class: Annotated[str | None, output("For .rds: optmatch or matchit.")] = None,
     balance: Annotated[Path | None, output("The balance table (.csv, .xlsx, .md, .tex).")] = None,
     report: Annotated[Path | None, output("One self-contained HTML page.")] = None,
@@ -95,16 +100,24 @@ def analyze(
         options, suffixes = given(inference), {path.suffix.lower() for path in out or ()}
         if options and outcome is None:
             raise InputError(f"{next(iter(options))}= belongs to an analysis. Add --outcome.")
-        if (r_class and ".rds" not in suffixes) or (all_rows and not suffixes - {".rds", ".pymatch"}):
-            raise InputError("--r-class needs an .rds file, and --all-rows a table. Add that --out.")
+        if (r_class and ".rds" not in suffixes) or (
+            all_rows and not suffixes - {".rds", ".pymatch"}
+        ):
+            raise InputError(
+                "--r-class needs an .rds file, and --all-rows a table. Add that --out."
+            )
         check_outputs(file, out or [], balance, report)
         frame = read_numbered(file, **given(reading))
         columns = (outcome, inference.subset, inference.adjust, inference.bias_correction)
         match = make_match(spelled_as_typed(frame, design, columns), design)
         analysis = Analysis(match)
         if outcome is not None:
-            chosen = options.pop("inference", None) or default_analyses(match, options, thorough=bool(report))
-            analysis = analyse(match, outcome, chosen, options, {"rng": design.seed, "threads": design.threads})
+            chosen = options.pop("inference", None) or default_analyses(
+                match, options, thorough=bool(report)
+            )
+            analysis = analyse(
+                match, outcome, chosen, options, {"rng": design.seed, "threads": design.threads}
+            )
         shown = json.dumps(analysis.summary()) if as_json else analysis.text()
         for path in out or ():
             write_match(match, path, frame.columns, all_rows=all_rows, r_class=r_class)
@@ -122,7 +135,11 @@ def _call(file: Path, outcome: str | None, *groups: Any) -> str:
         if isinstance(value, bool):
             words.append(flag if value else "--fixed")
         else:
-            words += [w for item in (value if isinstance(value, list) else [value]) for w in (flag, str(item))]
+            words += [
+                w
+                for item in (value if isinstance(value, list) else [value])
+                for w in (flag, str(item))
+            ]
     return shlex.join(words)
 
 
@@ -139,7 +156,13 @@ def validate(
         print(f'{{"checks": {table.to_json(orient="records", double_precision=15)}}}')
     else:
         print(table_text(table.drop(columns="note").set_index(["package", "quantity"])))
-        print(*(f"\n{row.package}, {row.quantity}: {row.note}" for row in table.itertuples() if row.note))
+        print(
+            *(
+                f"\n{row.package}, {row.quantity}: {row.note}"
+                for row in table.itertuples()
+                if row.note
+            )
+        )
     raise typer.Exit(int((table.verdict == "differ").any()))
 
 

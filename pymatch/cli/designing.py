@@ -76,7 +76,9 @@ def _read_distance(options: dict[str, Any], design: str) -> None:
         if "distance" in options:
             raise InputError("--score and --distance both say what to match on. Give one of them.")
         options["distance"] = Score(options.pop("score"))
-    elif design != "synthetic" and (options.get("distance") == "scaled" or {"widths", "norm"} & options.keys()):
+    elif design != "synthetic" and (
+        options.get("distance") == "scaled" or {"widths", "norm"} & options.keys()
+    ):
         if options.get("distance", "scaled") != "scaled":
             raise InputError("--widths and --norm belong to --distance scaled. Leave them out.")
         options["distance"] = Scaled(options.pop("widths", None), options.pop("norm", "max"))
@@ -95,7 +97,10 @@ def _treated_value(frame: pd.DataFrame, formula: str, text: str) -> Any:
 
 def make_match(frame: pd.DataFrame, design: Design) -> Match:
     options = given(design)
-    name, formula = _checks.choice("design", options.pop("design"), _DESIGNS), options.pop("formula")
+    name, formula = (
+        _checks.choice("design", options.pop("design"), _DESIGNS),
+        options.pop("formula"),
+    )
     if name in _REQUIRED and _REQUIRED[name] not in options:
         raise InputError(f"--design {name} needs --{_REQUIRED[name]}. Add it.")
     seed = options.pop("seed")

@@ -17,7 +17,9 @@ Whole: TypeAlias = int | None
 
 def _panel(title: str) -> Callable[..., Any]:
     def option(text: str, *names: str, metavar: str | None = None) -> Any:
-        return typer.Option(*names, help=text, metavar=metavar, show_default=False, rich_help_panel=title)
+        return typer.Option(
+            *names, help=text, metavar=metavar, show_default=False, rich_help_panel=title
+        )
 
     return option
 
@@ -45,10 +47,14 @@ class Design:
     seed: Annotated[int, _study("Breaks ties and seeds the draws; by default 0.")] = 0
     threads: Annotated[Whole, _study("By default one for each core.")] = None
     design: Annotated[
-        str, _design("pair (default), full, nearest, radius, synthetic, coarsened, subclass or given.")
+        str,
+        _design("pair (default), full, nearest, radius, synthetic, coarsened, subclass or given."),
     ] = "pair"
     distance: Annotated[
-        Text, _design("propensity (default), logit, mahalanobis, robust_mahalanobis, euclidean or scaled.")
+        Text,
+        _design(
+            "propensity (default), logit, mahalanobis, robust_mahalanobis, euclidean or scaled."
+        ),
     ] = None
     score: Annotated[Text, _design("Match on this column as the distance.")] = None
     caliper: Annotated[
@@ -91,9 +97,13 @@ class Inference:
             "main result. By default randomization, or estimate where controls are shared."
         ),
     ] = None
-    null: Annotated[Text, _inference("uniform, covariate or match; by default all that apply.")] = None
+    null: Annotated[Text, _inference("uniform, covariate or match; by default all that apply.")] = (
+        None
+    )
     statistic: Annotated[Text, _inference("mean_difference (default), rank, huber or ipw.")] = None
-    adjust: Annotated[Text, _inference("linear, a column, or a formula such as '~ age + educ'.")] = None
+    adjust: Annotated[
+        Text, _inference("linear, a column, or a formula such as '~ age + educ'.")
+    ] = None
     effect: Annotated[Number, _inference("The constant effect to test; by default 0.")] = None
     alternative: Annotated[Text, _inference("two-sided (default), greater or less.")] = None
     method: Annotated[Text, _inference("auto (default), exact, monte_carlo or normal.")] = None

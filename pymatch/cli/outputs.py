@@ -23,7 +23,9 @@ def check_outputs(source: Path, out: list[Path], balance: Path | None, report: P
             continue
         target = check_target(path)
         if target.exists() and source.exists() and target.samefile(source):
-            raise InputError(f"{path} is the input, which is never overwritten. Choose another name.")
+            raise InputError(
+                f"{path} is the input, which is never overwritten. Choose another name."
+            )
         if target in targets:
             raise InputError(f"{path} is named for two outputs. Give each its own file.")
         if formats and path.suffix.lower() not in formats:
@@ -42,4 +44,6 @@ def write_match(
         r.write_rds(match, path, kind=r_class or usual)
     else:
         rows = match.matched_data(drop_unmatched=not all_rows)
-        write_table(rows.set_axis([*headings, *rows.columns[len(headings) :]], axis=1), path, index=False)
+        write_table(
+            rows.set_axis([*headings, *rows.columns[len(headings) :]], axis=1), path, index=False
+        )

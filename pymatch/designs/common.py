@@ -51,6 +51,10 @@ _RUNNING = ("threads", "progress", "executor")
 _LINE_BYTES, _FLOW_BYTES = 120, 3000
 
 
+class NoPairError(InputError):
+    """The constraints allow no link at all."""
+
+
 class Call:
     """One call of a design."""
 
@@ -72,16 +76,18 @@ class Call:
             )
         check_executor(options.get("executor"))
         self._options = options
+        self._quiet = False
         self.notes: list[str] = []
 
     def prepare(self, formula: str, data: Any, **own: Any) -> Setup:
         shared = {name: value for name, value in self._options.items() if name not in _RUNNING}
         setup = prepare(formula, data, **(shared | own))
+        self._quiet = setup.identity is not None  # whoever has the whole table speaks for it
         stratum, strata = setup.strata
         if setup.exact and stratum is not None:
             mixed = np.bincount(2 * stratum + 2 + setup.focal, minlength=2 * strata + 2)[2:]
             if not mixed.reshape(-1, 2).all(axis=1).any():
-                raise InputError(
+                raise NoPairError(
                     f"No stratum of exact={_checks.listing(setup.groupings['exact'])} holds both "
                     "treated and control units. Merge its categories, or leave it out."
                 )
@@ -90,7 +96,9 @@ class Call:
     def working(self) -> Any:
         return working("Matching", self._options.get("threads"), self._options.get("progress"))
 
-    def solve(self, problem: Problem, rule: Rule, links: float = 0) -> tuple[Rows, Rows, Floats, float]:
+    def solve(
+        self, problem: Problem, rule: Rule, links: float = 0
+    ) -> tuple[Rows, Rows, Floats, float]:
         """`links` is how many to expect, where that can pass the number of units."""
         units = len(problem.focal)
         each = _FLOW_BYTES if problem.line_width is None else _LINE_BYTES
@@ -109,7 +117,8 @@ class Call:
 
     def note(self, message: str) -> None:
         self.notes.append(message)
-        warn(message)
+        if not self._quiet:
+            warn(message)
 
     def note_left_out(self, setup: Setup, matched: Iterable[Rows]) -> None:
         """Says so if units of the target population are unmatched."""
@@ -143,7 +152,9 @@ class Call:
         sizes = np.bincount(seeker)
         if short := np.count_nonzero((sizes > 0) & (sizes < least)):
             seekers, partners, _ = group_names(setup)
-            self.note(f"{short:,} matched {seekers} have fewer than the {least} {partners} asked for.")
+            self.note(
+                f"{short:,} matched {seekers} have fewer than the {least} {partners} asked for."
+            )
 
 
 def rounded_up(gap: float) -> float:
@@ -161,7 +172,7 @@ def require_links(setup: Setup, seeker: Rows, own: str | None = None) -> None:
     """`own` names an option of the design that may be what allows no link."""
     if len(seeker) == 0:
         kinds = hard_constraints(setup.problem) + ([own] if own else [])
-        raise InputError(
+        raise NoPairError(
             f"No pair is possible under the {' and '.join(kinds) or 'constraints'}"
             f"{' within the exact strata' if setup.exact else ''}. Loosen it, or check that the "
             "groups overlap."

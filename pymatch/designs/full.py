@@ -7,6 +7,7 @@ import numpy as np
 
 from pymatch import _checks
 from pymatch.designs.common import Call, Options, require_links
+from pymatch.designs.partitioned import accepts_dask
 from pymatch.designs.set_choice import choose_sets
 from pymatch.distances.setup import Setup
 from pymatch.errors import InputError
@@ -17,6 +18,7 @@ from pymatch.match.structure import Linked
 _SLACK = 1e-9  # so that 1/3 means three treated units to a control
 
 
+@accepts_dask
 def full_match(
     formula: str,
     data: Any,
@@ -34,7 +36,7 @@ def full_match(
 
     Args:
         formula: `"treatment ~ covariates"`.
-        data: A pandas, polars or Arrow table.
+        data: A pandas, polars or Arrow table. A Dask DataFrame gives a `PartitionedMatch`.
         min_controls: The fewest controls for each treated unit in a set; 1/3 lets three treated
             units share a control.
         max_controls: The most controls for each treated unit in a set.

@@ -95,7 +95,9 @@ def _turns(setup: Setup, order: str) -> Rows:
         return places
     queue = np.random.default_rng(setup.study.seed).permutation(places)
     if order != "random":  # the shuffle decides ties
-        queue = queue[np.argsort(setup.score[queue] * (-1 if order == "largest" else 1), kind="stable")]
+        queue = queue[
+            np.argsort(setup.score[queue] * (-1 if order == "largest" else 1), kind="stable")
+        ]
     turn = np.empty(rows, np.int32)
     turn[queue] = places
     return turn
@@ -108,7 +110,9 @@ def reversed_roles(problem: Problem) -> Problem:
         from scipy import sparse
 
         shape = (len(matrix.row_starts) - 1, int(matrix.position[~problem.focal].max()) + 1)
-        flipped = sparse.csr_array((matrix.values, matrix.columns, matrix.row_starts), shape).T.tocsr()
+        flipped = sparse.csr_array(
+            (matrix.values, matrix.columns, matrix.row_starts), shape
+        ).T.tocsr()
         matrix = changed(
             matrix,
             values=flipped.data,

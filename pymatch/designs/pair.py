@@ -7,6 +7,7 @@ import numpy as np
 
 from pymatch import _checks
 from pymatch.designs.common import Call, Options, group_names, require_links
+from pymatch.designs.partitioned import accepts_dask
 from pymatch.distances.setup import Setup
 from pymatch.errors import InputError
 from pymatch.match.result import Match
@@ -15,6 +16,7 @@ from pymatch.match.structure import Linked
 from pymatch.study import table
 
 
+@accepts_dask
 def pair_match(
     formula: str,
     data: Any,
@@ -30,7 +32,7 @@ def pair_match(
 
     Args:
         formula: `"treatment ~ covariates"`.
-        data: A pandas, polars or Arrow table.
+        data: A pandas, polars or Arrow table. A Dask DataFrame gives a `PartitionedMatch`.
         ratio: Controls for each treated unit, or a `(least, most)` range. Where controls run
             short, each treated unit gets one before any gets more, and a warning says so.
         mean_controls: With a range, the mean number of controls to use. By default as many as fit.
@@ -70,7 +72,9 @@ def pair_match(
         ratio=(min(least, widest), min(most, widest)),
         mean_ratio=math.inf if mean_controls is None else float(mean_controls),
         pairs=-1 if pairs is None else min(_checks.whole("pairs", pairs), rows),
-        drop_cost=math.inf if drop_cost is None else _checks.number("drop_cost", drop_cost, above=0),
+        drop_cost=math.inf
+        if drop_cost is None
+        else _checks.number("drop_cost", drop_cost, above=0),
         category=category,
         categories=categories,
     )
@@ -134,7 +138,9 @@ def _note_unmet(
                 f"only {len(seeker):,} can be matched."
             )
     if rule.category is not None:
-        counts = [np.bincount(rule.category[r], minlength=rule.categories) for r in (seeker, partner)]
+        counts = [
+            np.bincount(rule.category[r], minlength=rule.categories) for r in (seeker, partner)
+        ]
         if off := int(np.abs(counts[0] - counts[1]).sum() // 2):
             call.note(
                 f"Fine balance on {own['fine_balance']!r} is not possible. The match is as near as "

@@ -69,7 +69,11 @@ def _best_centres(cost: Floats, least: int, most: int) -> tuple[Flags, float] | 
             [incidence(other, cost.shape[1]), None],
         ]
     )
-    limits = [optimize.LinearConstraint(rows, ub=np.r_[np.zeros(2 * centres + links), np.ones(cost.shape[1])])]
+    limits = [
+        optimize.LinearConstraint(
+            rows, ub=np.r_[np.zeros(2 * centres + links), np.ones(cost.shape[1])]
+        )
+    ]
     units = np.ones(links + centres)
     for objective in (-units, np.r_[cost[centre, other] / scale, np.zeros(centres)]):
         result = optimize.milp(

@@ -108,7 +108,9 @@ def subclass_match(
     cell = np.searchsorted(cuts, setup.score[included], side="right")
     structure = Strata(setup, _mixed_cells(setup, [cell], "Use fewer subclasses."))
     if not setup.exact and len(structure.sets) <= len(levels):
-        call.note(f"Only {len(structure.sets)} of the {len(levels) + 1} subclasses hold both groups.")
+        call.note(
+            f"Only {len(structure.sets)} of the {len(levels) + 1} subclasses hold both groups."
+        )
     return _finish(call, "subclass", structure, {"subclasses": subclasses})
 
 
@@ -131,4 +133,6 @@ def _mixed_cells(setup: Setup, cells: list[np.ndarray], remedy: str) -> Sets:
 def _finish(call: Call, design: str, structure: Strata, own: dict[str, Any]) -> Match:
     call.note_left_out(structure.setup, [rows_of(structure.sets.of_row >= 0)])
     reason = "no partner in its stratum"
-    return Match(design, structure, options=own, notes=tuple(call.notes), _leftover=(reason, reason))
+    return Match(
+        design, structure, options=own, notes=tuple(call.notes), _leftover=(reason, reason)
+    )

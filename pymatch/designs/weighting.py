@@ -18,7 +18,9 @@ def weigh(pool: Linked, weighting: str, ties: str, work: Work) -> tuple[Linked, 
         weight = None
         kept = pool.distance <= SLACK * pool.least_by_set(pool.distance)[pool.link_set]
     else:
-        weight, unsettled = kernels.synthetic_weights(pool.setup.problem, *ends, ties == "closest", work)
+        weight, unsettled = kernels.synthetic_weights(
+            pool.setup.problem, *ends, ties == "closest", work
+        )
         kept = weight > 0
         weight = weight[kept]
         if unsettled:

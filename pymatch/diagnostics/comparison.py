@@ -26,7 +26,10 @@ def compare_matches(matches: Mapping[str, Match], *, statistic: str = "smd") -> 
             raise InputError(f"The match {name!r} is of other rows than the first. Use one table.")
         balance = match.balance(denominator=denominator)
         denominator, sizes = balance.denominator, balance.sizes
-        for label, when, kinds in (("before", "before", ["all"] * 2), (name, "after", sizes.index[1:])):
+        for label, when, kinds in (
+            ("before", "before", ["all"] * 2),
+            (name, "after", sizes.index[1:]),
+        ):
             counts = {
                 f"{kind} {group}": sizes.loc[row, group]
                 for kind, row in zip(("units:", "effective:"), kinds, strict=True)
@@ -34,5 +37,7 @@ def compare_matches(matches: Mapping[str, Match], *, statistic: str = "smd") -> 
             }
             column = pd.concat([balance.table[f"{statistic}_{when}"], pd.Series(counts)])
             columns[label] = column.combine_first(columns[label]) if label in columns else column
-    table = pd.DataFrame(columns).reindex(dict.fromkeys(n for c in list(columns.values())[1:] for n in c.index))
+    table = pd.DataFrame(columns).reindex(
+        dict.fromkeys(n for c in list(columns.values())[1:] for n in c.index)
+    )
     return pd.concat([table.drop(list(counts)), table.loc[list(counts)]]).rename_axis("covariate")

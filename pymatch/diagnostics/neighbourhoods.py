@@ -38,7 +38,10 @@ def _linked(match: Match, purpose: str) -> Linked:
 def _mean_gaps(linked: Linked, columns: Floats) -> Floats:
     """Each seeker's row of `columns`, less the weighted mean of its partners'."""
     weight, sets = linked.links.weight, len(linked.seekers)
-    gaps = [sum_by(linked.link_set, weight * (x[linked.seeker] - x[linked.partner]), sets) for x in columns.T]
+    gaps = [
+        sum_by(linked.link_set, weight * (x[linked.seeker] - x[linked.partner]), sets)
+        for x in columns.T
+    ]
     return np.reshape(gaps, (-1, sets)).T
 
 
@@ -86,7 +89,9 @@ def unit_table(match: Match, outcome: Column | None = None) -> pd.DataFrame:
         columns |= {"outcome": y[rows], "imputed": y[rows] - gap, "effect": effect}
     x, names = _covariates(match), match._study.covariates.names
     synthetic = x[rows] - _mean_gaps(linked, x)
-    columns |= {f"synthetic_{name}": values for name, values in zip(names, synthetic.T, strict=True)}
+    columns |= {
+        f"synthetic_{name}": values for name, values in zip(names, synthetic.T, strict=True)
+    }
     return pd.DataFrame(columns, index=match._study.data.index[rows])
 
 
@@ -117,7 +122,9 @@ def nearest_distances(match: Match, k: int = 3) -> pd.DataFrame:
     return pd.DataFrame(np.sort(values, axis=1), index=study.data.index[asking], columns=columns)
 
 
-def _summary(match: Match, linked: Linked, outcome: Column | None, variance: str) -> dict[str, float]:
+def _summary(
+    match: Match, linked: Linked, outcome: Column | None, variance: str
+) -> dict[str, float]:
     imbalance, lent = _imbalance(linked), imputation_of(linked).lent
     row = {
         "units": len(imbalance),
@@ -155,7 +162,9 @@ def feasibility_path(
     for radius in radii[picks.round().astype(int)]:
         kept = nearest <= radius
         balance = {f"gap_{n}": gap for n, gap in zip(names, gaps[kept].mean(axis=0), strict=True)}
-        rows.append({"radius": radius} | _summary(match, linked.only(kept), outcome, variance) | balance)
+        rows.append(
+            {"radius": radius} | _summary(match, linked.only(kept), outcome, variance) | balance
+        )
     return pd.DataFrame(rows).set_index("units")
 
 
@@ -181,5 +190,7 @@ def compare_weightings(
             raise InputError("No unit has a partner within the radius. Leave feasible_only= out.")
         pool = pool.only(feasible)
     with working("Weighting") as work:
-        rows = [_summary(match, weigh(pool, w, ties, work)[0], outcome, variance) for w in WEIGHTINGS]
+        rows = [
+            _summary(match, weigh(pool, w, ties, work)[0], outcome, variance) for w in WEIGHTINGS
+        ]
     return pd.DataFrame(rows, index=pd.Index(WEIGHTINGS, name="weighting"))

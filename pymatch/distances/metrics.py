@@ -18,7 +18,11 @@ def _whiten(values: Floats, covariance: Floats) -> Floats:
     variance, axes = np.linalg.eigh(covariance)
     kept = variance > variance[-1] * _SINGULAR
     # Not a matrix product, which may round equal rows differently and so split a tie.
-    return np.einsum("ij,kj->ik", np.ascontiguousarray(values), (axes[:, kept] / np.sqrt(variance[kept])).T.copy())
+    return np.einsum(
+        "ij,kj->ik",
+        np.ascontiguousarray(values),
+        (axes[:, kept] / np.sqrt(variance[kept])).T.copy(),
+    )
 
 
 def mahalanobis(covariates: Covariates, treated: Flags) -> Floats:

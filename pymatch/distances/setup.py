@@ -10,6 +10,7 @@ import pandas as pd
 
 from pymatch import _checks
 from pymatch._arrays import Flags, Floats, Rows
+from pymatch._sums import standard_deviation
 from pymatch.distances import metrics
 from pymatch.distances.matrix import read_matrix
 from pymatch.distances.problem import Limit, Problem
@@ -24,6 +25,14 @@ _METRICS = ("mahalanobis", "robust_mahalanobis", "euclidean")
 
 
 @dataclass(frozen=True, eq=False)
+class Part:
+    """Some rows of a larger table, with their places in it, by which ties are broken."""
+
+    frame: pd.DataFrame
+    rows: Rows
+
+
+@dataclass(frozen=True, eq=False)
 class Setup:
     """A study with its distance and constraints. Nothing is fitted until `problem` is read."""
 
@@ -33,6 +42,7 @@ class Setup:
     calipers: tuple[Caliper, ...]  # each on a Series or one of the reserved names
     exact: tuple["pd.Series[Any]", ...]
     anti_exact: tuple["pd.Series[Any]", ...]
+    identity: Rows | None = None  # for a Part
 
     @property
     def focal(self) -> Flags:
@@ -87,6 +97,7 @@ class Setup:
             limits=tuple(self._limit(caliper) for caliper in self.calipers),
             anti_exact=tuple(table.codes([series])[0] for series in self.anti_exact),
             seed=self.study.seed,
+            identity=self.identity,
         )
 
     def _numbers(self, source: Any) -> Floats:
@@ -131,7 +142,7 @@ class Setup:
         values = self.score if on is None else self._numbers(on)
         width = float(caliper.width)
         if caliper.sd and width < math.inf:
-            width *= float(np.std(values[self.study.included], ddof=1))
+            width *= standard_deviation(values[self.study.included])
         if on is None:
             name = self.distance_name if self.on_score else "propensity"
         else:
@@ -157,7 +168,9 @@ def prepare(
 ) -> Setup:
     """`grouping` names further columns that a design uses as categories."""
     _checks.choice("estimand", estimand, ("ATT", "ATC", "ATE"))
-    frame = table.to_frame(data)
+    frame, identity = (
+        (data.frame, data.rows) if isinstance(data, Part) else (table.to_frame(data), None)
+    )
     measured = []
     if isinstance(distance, str):
         if distance in frame.columns and distance not in _SCORES + _METRICS:
@@ -188,4 +201,6 @@ def prepare(
         measured=measured,
         grouping=same + different + table.columns(frame, grouping, "fine_balance"),
     )
-    return Setup(study, estimand, distance, tuple(calipers), tuple(same), tuple(different))
+    return Setup(
+        study, estimand, distance, tuple(calipers), tuple(same), tuple(different), identity
+    )

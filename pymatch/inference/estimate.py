@@ -47,7 +47,9 @@ class Estimate(Displayed):
         level = _checks.probability("confidence_level", confidence_level)
         margin = NormalDist().inv_cdf((1 + level) / 2) * self.standard_error
         limits = (self._centre - margin, self._centre + margin)
-        return ConfidenceInterval(*(limits if self.scale == "difference" else map(math.exp, limits)))
+        return ConfidenceInterval(
+            *(limits if self.scale == "difference" else map(math.exp, limits))
+        )
 
     def _title(self) -> str:
         return f"{self.estimand}: {self.estimator}"

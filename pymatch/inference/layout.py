@@ -76,7 +76,9 @@ class Layout:
         # 1 - lone loses all precision where one unit is nearly certain, so add up the others.
         likely = lone > 0.75
         rest = np.where(likely, self.totals(lone * ~likely)[self.set_of], 1 - lone)
-        return np.where(self.lone_is_treated, lone, rest), np.where(self.lone_is_treated, rest, lone)
+        return np.where(self.lone_is_treated, lone, rest), np.where(
+            self.lone_is_treated, rest, lone
+        )
 
     def require_stars(self, purpose: str, remedy: str) -> None:
         if not self.sets.all_stars:

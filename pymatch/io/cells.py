@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,18 @@ from pymatch.errors import InputError, warn
 
 # Missing in any column, and further spellings that are so only among numbers or Yes and No.
 MISSING = ("", "na", "n/a", "nan", "null", "#n/a", "<na>", ".", "\\n")
-_ALSO_MISSING = ("-", "--", "\N{EN DASH}", "\N{EM DASH}", "?", "none", "missing", "n.a.", "..", "#null!")
+_ALSO_MISSING = (
+    "-",
+    "--",
+    "\N{EN DASH}",
+    "\N{EM DASH}",
+    "?",
+    "none",
+    "missing",
+    "n.a.",
+    "..",
+    "#null!",
+)
 _TRUTHS = {"yes": "Yes", "no": "No", "y": "Yes", "n": "No", "true": "True", "false": "False"}
 
 _DECORATION = re.compile(r"[$€£¥]\s*|\s*[$€£¥]|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
@@ -72,17 +84,23 @@ def interpret(column: "pd.Series[Any]", decimal: str | None, *, forced: bool) ->
     long for a float, are identifiers and stay text.
     """
     codes, distinct = pd.factorize(column)
-    cells = [cell.strip() if isinstance(cell, str) else cell for cell in distinct]
+    cells = [normalize("NFC", cell.strip()) if isinstance(cell, str) else cell for cell in distinct]
     cells = [None if isinstance(c, str) and c.casefold() in MISSING else c for c in cells]
     words = [cell for cell in cells if isinstance(cell, str)]
     values = _truths(cells, words) or _numbers(column.name, cells, words, decimal, forced)
     if values is None:
         values = [None if cell is None else str(cell) for cell in cells]
-        if len(words) <= 100 and len({w.casefold() for w in words}) < len(set(words)):
-            warn(f"Some categories of {column.name!r} differ only in letter case, and are kept apart.")
+        if len(words) <= 100 and len(
+            {normalize("NFKC", w).casefold().rstrip(".") for w in words}
+        ) < len(set(words)):
+            warn(
+                f"Some categories of {column.name!r} differ only in case or punctuation, and are kept apart."
+            )
     spread = np.array([*values, None], dtype=object)[codes]
     numeric = not any(isinstance(value, str) for value in values)
-    return pd.Series(spread.astype(np.float64) if numeric else spread, column.index, name=column.name)
+    return pd.Series(
+        spread.astype(np.float64) if numeric else spread, column.index, name=column.name
+    )
 
 
 def _truths(cells: list[Any], words: list[str]) -> list[Any] | None:

@@ -35,7 +35,7 @@ def _as_utf8(raw: bytes, encoding: str | None) -> bytes:
             raw = _decode(raw, encoding).encode()
     except (UnicodeError, LookupError) as error:
         raise InputError(
-            f"The file cannot be decoded ({error}). Name its encoding, such as encoding=\"cp932\", "
+            f'The file cannot be decoded ({error}). Name its encoding, such as encoding="cp932", '
             "or save it as UTF-8."
         ) from error
     if b"\0" in raw[:_SAMPLE_BYTES]:
@@ -47,10 +47,15 @@ def _decode(raw: bytes, encoding: str | None) -> str:
     try:
         return raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        if encoding is not None:
+        # UTF-8 with a few damaged bytes must not pass for a code page.
+        lossy = raw[:_SAMPLE_BYTES].decode(errors="replace")
+        damaged = lossy.count("\N{REPLACEMENT CHARACTER}")
+        if encoding is not None or len(lossy) - len(lossy.encode("ascii", "ignore")) > 3 * damaged:
             raise
     text = raw.decode("cp1252")
-    warn('The file is not UTF-8, and is read as encoding="cp1252". If accents look wrong, name another.')
+    warn(
+        'The file is not UTF-8, and is read as encoding="cp1252". If accents look wrong, name another.'
+    )
     return text
 
 
@@ -59,7 +64,9 @@ def _split(text: str, separator: str, most: int) -> list[list[str]]:
     try:
         return list(itertools.islice(reader, most))
     except csv.Error as error:
-        raise InputError(f"Line {reader.line_num} cannot be read: {error}. Check its quotes.") from error
+        raise InputError(
+            f"Line {reader.line_num} cannot be read: {error}. Check its quotes."
+        ) from error
 
 
 def _find_separator(text: str) -> str:

@@ -16,7 +16,13 @@ from pymatch.io.delimited import read_delimited
 from pymatch.io.grid import find_header, tidy
 
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_STATISTICAL = {".dta": "dta", ".sav": "sav", ".zsav": "sav", ".sas7bdat": "sas7bdat", ".xpt": "xport"}
+_STATISTICAL = {
+    ".dta": "dta",
+    ".sav": "sav",
+    ".zsav": "sav",
+    ".sas7bdat": "sas7bdat",
+    ".xpt": "xport",
+}
 _OTHERS = (".parquet", ".pq", ".feather", ".arrow", ".rds")
 _COMPRESSED: dict[str, Any] = {".gz": gzip, ".bz2": bz2, ".xz": lzma}
 
@@ -90,12 +96,18 @@ def _check_options(suffix: str, options: dict[str, Any]) -> None:
         raise InputError(f'separator={separator!r} is not one character. Give one, or "tab".')
 
 
-def _read_sheet(file: Path, sheet: str | None, decimal: str | None, header: int | None) -> pd.DataFrame:
+def _read_sheet(
+    file: Path, sheet: str | None, decimal: str | None, header: int | None
+) -> pd.DataFrame:
     optional("python_calamine", "io", "Reading a spreadsheet")
-    book = pd.read_excel(file, sheet_name=None, header=None, dtype=object, engine="calamine", na_filter=False)
+    book = pd.read_excel(
+        file, sheet_name=None, header=None, dtype=object, engine="calamine", na_filter=False
+    )
     filled = {name: grid for name, grid in book.items() if grid.size}
     if sheet is None and len(filled) != 1:
-        raise InputError(f"{file.name} has the sheets {_checks.listing(book)}. Name one with sheet=.")
+        raise InputError(
+            f"{file.name} has the sheets {_checks.listing(book)}. Name one with sheet=."
+        )
     if sheet is not None and sheet not in filled:
         raise InputError(f"sheet={sheet!r} is empty or absent. {_checks.suggestion(sheet, filled)}")
     grid = next(iter(filled.values())) if sheet is None else filled[sheet]
@@ -108,7 +120,9 @@ def _read_sheet(file: Path, sheet: str | None, decimal: str | None, header: int 
 def _read_typed(file: Path, suffix: str, encoding: str | None) -> pd.DataFrame:
     if suffix in _STATISTICAL:
         library = optional("pyreadstat", "io", f"Reading {suffix}")
-        frame, about = getattr(library, f"read_{_STATISTICAL[suffix]}")(str(file), encoding=encoding)
+        frame, about = getattr(library, f"read_{_STATISTICAL[suffix]}")(
+            str(file), encoding=encoding
+        )
         for name, labels in about.variable_value_labels.items():
             # A fully labelled code is a category. A 0/1 code, or a number with a few labels, is not.
             present = set(frame[name].dropna())

@@ -16,7 +16,14 @@ from pymatch.io.cells import is_number
 
 FORMATS = (".csv", ".tsv", ".xlsx", ".parquet", ".md", ".tex", ".html")
 _SHEET_ROWS = 1_048_575
-_LATEX = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}
+_LATEX = {
+    "\\": "backslash",
+    "~": "asciitilde",
+    "^": "asciicircum",
+    "<": "less",
+    ">": "greater",
+    "|": "bar",
+}
 
 
 def write_table(table: pd.DataFrame, path: FilePath, *, index: bool = True) -> None:
@@ -48,7 +55,11 @@ def _inert(table: pd.DataFrame) -> pd.DataFrame:
     changed = set()
 
     def guard(cell: Any) -> Any:
-        if isinstance(cell, str) and re.match(r"\s*[=+\-@].", cell, re.DOTALL) and not is_number(cell):
+        if (
+            isinstance(cell, str)
+            and re.match(r"\s*[=+\-@].", cell, re.DOTALL)
+            and not is_number(cell)
+        ):
             changed.add(cell)
             return f"'{cell}"
         return cell
@@ -61,7 +72,9 @@ def _inert(table: pd.DataFrame) -> pd.DataFrame:
             column = column.astype("Int64")
         columns.append(column.rename(guard(name)))
     if changed:
-        warn(f"A spreadsheet would run {_checks.listing(sorted(changed), 3)}, so an apostrophe precedes each.")
+        warn(
+            f"A spreadsheet would run {_checks.listing(sorted(changed), 3)}, so an apostrophe precedes each."
+        )
     return pd.concat(columns, axis=1)
 
 

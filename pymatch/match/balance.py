@@ -17,7 +17,15 @@ from pymatch.study.covariates import MOST_COLUMNS, Covariates
 from pymatch.study.study import Study
 
 DENOMINATORS = {"ATT": "treated", "ATC": "control", "ATE": "pooled"}
-_STATISTICS = ("mean_treated", "mean_control", "sd_treated", "sd_control", "smd", "variance_ratio", "ks")
+_STATISTICS = (
+    "mean_treated",
+    "mean_control",
+    "sd_treated",
+    "sd_control",
+    "smd",
+    "variance_ratio",
+    "ks",
+)
 _COLUMNS = [*(f"{name}_{when}" for when in ("before", "after") for name in _STATISTICS), "set_gap"]
 
 
@@ -63,7 +71,9 @@ class Balance(Displayed):
         columns = {}
         for when, size in (("before", "all"), ("after", "matched")):
             for group in ("treated", "control"):
-                means, deviations = (self.table[f"{part}_{group}_{when}"] for part in ("mean", "sd"))
+                means, deviations = (
+                    self.table[f"{part}_{group}_{when}"] for part in ("mean", "sd")
+                )
                 columns[f"{group.capitalize()} {when}"] = [f"{self.sizes[group][size]:,.0f}"] + [
                     f"{mean:.1%}" if binary else f"{mean:,.{digits}f} ({sd:,.{digits}f})"
                     for mean, sd, binary in zip(means, deviations, self._binary, strict=True)
@@ -122,7 +132,11 @@ class _Comparison:
         for ((mean_t, var_t), (mean_c, var_c)), ks in zip((before, after), distances, strict=True):
             ratio = var_t / var_c if var_c > 0 and not binary else math.nan
             row += [mean_t, mean_c, math.sqrt(var_t), math.sqrt(var_c)]
-            row += [_over(mean_t - mean_c, spread), ratio, abs(mean_t - mean_c) if ks is None else ks]
+            row += [
+                _over(mean_t - mean_c, spread),
+                ratio,
+                abs(mean_t - mean_c) if ks is None else ks,
+            ]
         if self._ends is None:
             return [*row, math.nan]
         return [*row, _over(np.abs(x[self._ends[0]] - x[self._ends[1]]).mean(), spread)]
@@ -183,6 +197,8 @@ def assess_balance(sample: Sample, denominator: str | None, interactions: bool) 
 
     plain = zip(covariates.names, covariates.values.T, strict=True)
     table, binary = tabulate(itertools.chain(plain, _products(covariates) if interactions else ()))
-    score = [] if sample.score is None else [(sample.score[0], sample.score[1][sample.study.included])]
+    score = (
+        [] if sample.score is None else [(sample.score[0], sample.score[1][sample.study.included])]
+    )
     sizes = sample_sizes(sample.study, sample.weights)
     return Balance(table, tabulate(score)[0], denominator, sizes, binary)

@@ -12,14 +12,14 @@ import pandas as pd
 from pymatch import _checks
 from pymatch._arrays import Flags
 from pymatch._display import Displayed, Text, figure
-from pymatch.match.balance import Balance, Sample, assess_balance, sample_sizes
-from pymatch.distances.setup import Setup, prepare
 from pymatch._files import FilePath
-from pymatch.match.storage import frames, parts
-from pymatch.match.storage.archive import read_archive, write_archive
+from pymatch.distances.setup import Setup, prepare
 from pymatch.errors import FileError, InputError, warn
+from pymatch.match.balance import Balance, Sample, assess_balance, sample_sizes
 from pymatch.match.reasons import explain
 from pymatch.match.rules import Rule
+from pymatch.match.storage import frames, parts
+from pymatch.match.storage.archive import read_archive, write_archive
 from pymatch.match.structure import Linked, Sets, Strata, Structure
 from pymatch.study import table
 from pymatch.study.study import Study
@@ -144,7 +144,9 @@ class Match(Displayed):
     def sets(self) -> "pd.Series[int]":
         """Each row's set, numbered from 0, and missing where unmatched."""
         of_row = self._disjoint("`sets`", "Use `edges` and `weights`.").of_row
-        return self._study.series(pd.arrays.IntegerArray(of_row.astype(np.int64), of_row < 0), "set")
+        return self._study.series(
+            pd.arrays.IntegerArray(of_row.astype(np.int64), of_row < 0), "set"
+        )
 
     @property
     def weights(self) -> "pd.Series[float]":

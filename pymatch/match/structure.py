@@ -9,6 +9,7 @@ import numpy as np
 
 from pymatch._arrays import Counts, Flags, Floats, Rows, positions_within, rows_of, sum_by
 from pymatch._native import kernels
+from pymatch._sums import fixed_sum
 from pymatch._work import require_memory
 from pymatch.distances.setup import Setup
 
@@ -101,11 +102,16 @@ class Linked:
     def _uses(self) -> Counts:
         return np.bincount(self.partner, minlength=len(self.setup.study))
 
+    @property
+    def centres(self) -> Rows:
+        """For each link, the unit that its set is built around. Sets are in the order of these."""
+        return np.where(self.full & (self._uses[self.partner] > 1), self.partner, self.seeker)
+
     @cached_property
     def link_set(self) -> Rows:
         if not self.full:
             return np.cumsum(np.r_[False, self.seeker[1:] != self.seeker[:-1]], dtype=np.int32)
-        centre = np.where(self._uses[self.partner] > 1, self.partner, self.seeker)
+        centre = self.centres
         is_centre = np.zeros(len(self._uses), dtype=bool)
         is_centre[centre] = True
         return (np.cumsum(is_centre, dtype=np.int32) - 1)[centre]
@@ -141,7 +147,11 @@ class Linked:
 
     @property
     def total_distance(self) -> float:
-        return float(self.distance.sum())
+        return (
+            float(fixed_sum(self.distance, self.distance.max()))
+            if np.isfinite(self.distance).all()
+            else math.inf
+        )
 
 
 def _even_weights(sets: Sets, estimand: str) -> Floats:

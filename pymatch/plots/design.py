@@ -44,7 +44,14 @@ def love(
     ax.plot(before, places, "o", markerfacecolor="white", color=GREY, label="before")
     for k, (name, each) in enumerate(balances.items()):
         after, colour = each.smd_after.abs().reindex(before.index), line_style(k)["color"]
-        ax.plot(after, places, MARKERS[k % len(MARKERS)], color=colour, markersize=5, label=literal(name))
+        ax.plot(
+            after,
+            places,
+            MARKERS[k % len(MARKERS)],
+            color=colour,
+            markersize=5,
+            label=literal(name),
+        )
     ax.axvline(threshold, color=GREY, linestyle=":", linewidth=1)
     ax.set_yticks(places, [literal(name) for name in before.index], fontsize=9)
     ax.set_ylim(-0.6, max(len(before), 1) - 0.4)
@@ -68,10 +75,14 @@ def overlap(match: Match, *, bins: int = 40, ax: "Axes | None" = None) -> "Axes"
     for sign, (name, colour, group) in zip((1, -1), _groups(match), strict=True):
         for label, rows, alpha in (("all", group, 0.25), ("matched", group & match._matched, 0.9)):
             counts = np.histogram(setup.score[rows], bins, (edges[0], edges[-1]))[0]
-            ax.stairs(sign * counts, edges, fill=True, color=colour, alpha=alpha, label=f"{name}, {label}")
+            ax.stairs(
+                sign * counts, edges, fill=True, color=colour, alpha=alpha, label=f"{name}, {label}"
+            )
     ax.axhline(0, color="black", linewidth=0.6)
     ax.yaxis.set_major_formatter(lambda count, _: f"{abs(count):,.10g}")
-    return finish(ax, (setup.distance_name if setup.on_score else "propensity").capitalize(), "Units")
+    return finish(
+        ax, (setup.distance_name if setup.on_score else "propensity").capitalize(), "Units"
+    )
 
 
 def distribution(match: Match, covariate: table.Column, *, ax: "Axes | None" = None) -> "Axes":
@@ -88,17 +99,36 @@ def distribution(match: Match, covariate: table.Column, *, ax: "Axes | None" = N
         ax.set_ylim(len(commonest) - 0.5, -0.5)
     else:
         x = table.numbers(series)
-        edges = np.r_[np.unique(np.quantile(x[known], np.linspace(0, 1, _MOST_POINTS), method="lower")), np.inf]
+        edges = np.r_[
+            np.unique(np.quantile(x[known], np.linspace(0, 1, _MOST_POINTS), method="lower")),
+            np.inf,
+        ]
     for k, (name, colour, group) in enumerate(_groups(match)):
         rows = group & known
         for after, own in enumerate((np.ones(rows.sum()), weights[rows])):
             shares = np.histogram(x[rows], edges, weights=own)[0] / (own.sum() or 1)
-            style: dict[str, Any] = {"color": colour, "label": f"{name}, {('before', 'matched')[after]}"}
+            style: dict[str, Any] = {
+                "color": colour,
+                "label": f"{name}, {('before', 'matched')[after]}",
+            }
             if categories:
                 face = colour if after else "white"
-                ax.plot(shares, edges[:-1] + 0.35 + 0.3 * after, MARKERS[k], markerfacecolor=face, **style)
+                ax.plot(
+                    shares,
+                    edges[:-1] + 0.35 + 0.3 * after,
+                    MARKERS[k],
+                    markerfacecolor=face,
+                    **style,
+                )
             else:
-                ax.step(edges[:-1], shares.cumsum(), ":-"[after], where="post", linewidth=2 - k / 2, **style)
+                ax.step(
+                    edges[:-1],
+                    shares.cumsum(),
+                    ":-"[after],
+                    where="post",
+                    linewidth=2 - k / 2,
+                    **style,
+                )
     if categories:
         return finish(ax, "Share of the group", literal(series.name))
     return finish(ax, literal(series.name), "Share at or below")
@@ -110,7 +140,9 @@ def set_sizes(match: Match, *, ax: "Axes | None" = None) -> "Axes":
     sets, ax = match._structure.sets, axes(ax)
     if sets is None:
         partners = np.bincount(match._structure.links.set)
-        treated, controls = (np.ones_like(partners), partners)[:: -1 if match.estimand == "ATC" else 1]
+        treated, controls = (np.ones_like(partners), partners)[
+            :: -1 if match.estimand == "ATC" else 1
+        ]
     else:
         treated, controls = sets.treated, sets.controls
     shapes, counts = np.unique(treated * 2**30 + controls, return_counts=True)
@@ -123,7 +155,9 @@ def set_sizes(match: Match, *, ax: "Axes | None" = None) -> "Axes":
         labels, counts = [f"{treated[k]}:{controls[k]}" for k in order], counts[order]
     ax.bar(labels, counts, color=COLOURS[0], log=bool(counts.max() > 100 * max(counts.min(), 1)))
     ax.tick_params(axis="x", labelrotation=60 * (sum(map(len, labels)) > 45))
-    return finish(ax, "Units in the set" if len(shapes) > _MOST_BARS else "Treated : controls", "Sets")
+    return finish(
+        ax, "Units in the set" if len(shapes) > _MOST_BARS else "Treated : controls", "Sets"
+    )
 
 
 def frontier(match: Match, *, points: int = 20, ax: "Axes | None" = None) -> "Axes":
@@ -133,13 +167,17 @@ def frontier(match: Match, *, points: int = 20, ax: "Axes | None" = None) -> "Ax
     ax.plot(shown.index, shown, color=COLOURS[0], label="best possible")
     sets = match._structure.sets
     if sets is not None and (sets.treated + sets.controls == 2).all():
-        ax.plot(len(sets), match.total_distance / len(sets), "o", color=COLOURS[1], label="this match")
+        ax.plot(
+            len(sets), match.total_distance / len(sets), "o", color=COLOURS[1], label="this match"
+        )
     return finish(ax, "Pairs", "Mean distance")
 
 
 def _cumulative(values: Floats) -> tuple[Floats, Floats]:
     ordered = np.sort(values[np.isfinite(values)])
-    places = np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_POINTS)).astype(int))
+    places = np.unique(
+        np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_POINTS)).astype(int)
+    )
     return ordered[places], (places + 1) / len(values)
 
 

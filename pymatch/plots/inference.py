@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pymatch._arrays import Floats
 from pymatch.diagnostics.neighbourhoods import feasibility_path
 from pymatch.errors import InputError
 from pymatch.inference.randomization.nulls import TITLES
@@ -17,6 +18,14 @@ from pymatch.study.table import Column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def _bins(values: Floats) -> Floats:
+    """About 40. Values on a grid, as from a binary outcome, get as many grid points in each."""
+    spread = float(np.ptp(values))
+    step = np.diff(np.unique(np.round(values / spread, 9))).min(initial=1) * spread
+    width = step * np.ceil(spread / 40 / step) if step > spread / 2000 else spread / 40
+    return values.min() - min(step, width) / 2 + width * np.arange(np.ceil(spread / width) + 2)
 
 
 def null_distributions(
@@ -36,7 +45,11 @@ def null_distributions(
             ax.plot(x, list(map(NormalDist(test.null_mean, test.null_sd).pdf, x)), **style)
         else:
             values, chances = test.null_distribution, test.null_probabilities
-            ax.stairs(*np.histogram(values, 40, weights=chances, density=True), linewidth=1.5, **style)
+            ax.stairs(
+                *np.histogram(values, _bins(values), weights=chances, density=True),
+                linewidth=1.5,
+                **style,
+            )
     ax.axvline(listed[0].statistic, color="black", label="observed")
     return finish(ax, literal(listed[0].statistic_name.capitalize(), 70), "Density")
 

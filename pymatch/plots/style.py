@@ -36,5 +36,7 @@ def finish(ax: "Axes", xlabel: str, ylabel: str = "") -> "Axes":
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if entries := len(ax.get_legend_handles_labels()[0]):
         columns = entries if entries < 4 else 2
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, fontsize=9)
+        ax.legend(
+            loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, fontsize=9
+        )
     return ax

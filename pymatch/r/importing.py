@@ -35,11 +35,17 @@ def from_r(
     propensity scores are by default the object's own, if it has them. The other options are those
     of `Match.from_sets`.
     """
-    if not isinstance(r_object, session().rinterface.Sexp) or not {"optmatch", "matchit"} & set(r_object.rclass):
-        raise InputError(f"from_r takes an R object of class optmatch or matchit, not {type(r_object).__name__}.")
+    if not isinstance(r_object, session().rinterface.Sexp) or not {"optmatch", "matchit"} & set(
+        r_object.rclass
+    ):
+        raise InputError(
+            f"from_r takes an R object of class optmatch or matchit, not {type(r_object).__name__}."
+        )
     parts, frame = run_script("describe", r_object), table.to_frame(data)
     if "unsupported" in parts:
-        raise InputError(f"This object has {parts['unsupported'][0]}, which a Match cannot hold. Match without.")
+        raise InputError(
+            f"This object has {parts['unsupported'][0]}, which a Match cannot hold. Match without."
+        )
     rows = _align(list(parts["names"]), frame)
 
     def spread(name: str, fill: float) -> np.ndarray:
@@ -47,23 +53,42 @@ def from_r(
         values[rows] = np.asarray(parts[name])
         return values
 
-    if propensity is None and "propensity" in parts and (len(rows) == len(frame) or missing == "drop"):
+    if (
+        propensity is None
+        and "propensity" in parts
+        and (len(rows) == len(frame) or missing == "drop")
+    ):
         propensity = spread("propensity", np.nan)
-    options = {"propensity": propensity, "distance": distance, "treated": treated, "missing": missing}
+    options = {
+        "propensity": propensity,
+        "distance": distance,
+        "treated": treated,
+        "missing": missing,
+    }
     options["estimand"] = estimand or parts["estimand"][0]
     if "sets" in parts:
         match = Match.from_sets(formula, frame, spread("sets", np.nan), **options)
     else:
         if options["estimand"] != parts["estimand"][0]:
-            raise InputError(f"This match was made for the {parts['estimand'][0]}. Leave estimand= out.")
-        match = Match("given", _linked(prepare(formula, frame, **options), parts, rows), _leftover=("in no set",) * 2)
+            raise InputError(
+                f"This match was made for the {parts['estimand'][0]}. Leave estimand= out."
+            )
+        match = Match(
+            "given",
+            _linked(prepare(formula, frame, **options), parts, rows),
+            _leftover=("in no set",) * 2,
+        )
     theirs = spread("treated", np.nan)
     if wrong := np.count_nonzero(~np.isnan(theirs) & (theirs != match._study.treated)):
         raise InputError(
             f"The R object and data differ in the treatment of {wrong:,} rows. Give the table that "
             "was matched, in the same order, and check treated=."
         )
-    if "weights" in parts and estimand is None and not np.allclose(rescaled_weights(match), spread("weights", 0.0)):
+    if (
+        "weights" in parts
+        and estimand is None
+        and not np.allclose(rescaled_weights(match), spread("weights", 0.0))
+    ):
         warn("The R object's weights are not those of its sets. The sets are used.")
     return match
 

@@ -30,27 +30,36 @@ def covariate_columns(covariates: Covariates) -> dict[str, rds.Encoded]:
         own = covariates.names[term.columns.start : term.columns.stop]
         values = covariates.values[:, term.columns.start : term.columns.stop]
         if term.factor and len(own) > 1:
-            levels = made_unique(name.removeprefix(f"{term.name}[").removesuffix("]") for name in own)
+            levels = made_unique(
+                name.removeprefix(f"{term.name}[").removesuffix("]") for name in own
+            )
             names.append(term.name)
             columns.append(rds.factor(values.argmax(axis=1), rds.Texts.of(levels)))
         else:
             names += own
             columns += map(rds.reals, values.T)
-    return dict(zip(made_unique(re.sub(r"[`\\]", "_", name) for name in names), columns, strict=True))
+    return dict(
+        zip(made_unique(re.sub(r"[`\\]", "_", name) for name in names), columns, strict=True)
+    )
 
 
 def encode_matchit(match: Match) -> rds.Encoded:
     study, setup, structure = match._study, match._setup, match._structure
     rows = rows_of(study.included)
     if len(rows) < len(study):
-        warn(f"MatchIt takes no missing values, so the object lacks {len(study) - len(rows):,} rows.")
+        warn(
+            f"MatchIt takes no missing values, so the object lacks {len(study) - len(rows):,} rows."
+        )
     labels = encoded_row_names(study.data.index, rows)
     names = {"names": labels.vector()}
     automatic = is_automatic(study.data.index) and len(rows) == len(study)
     row_names = rds.integers([rds.NA, -len(rows)]) if automatic else names["names"]
     frame = study.data if len(rows) == len(study) else study.data.iloc[rows]
     data = rds.data_frame(((str(k), rds.column(column)) for k, column in frame.items()), row_names)
-    covariates, scored = covariate_columns(study.covariates), setup.on_score and match.design != "coarsened"
+    covariates, scored = (
+        covariate_columns(study.covariates),
+        setup.on_score and match.design != "coarsened",
+    )
     sets, ratio = structure.sets, match.options.get("ratio")
     info = {
         "method": _method(match),
@@ -78,7 +87,9 @@ def encode_matchit(match: Match) -> rds.Encoded:
             info["links"] = rds.named(links | {"weight": rds.reals(structure.links.weight)})
     subclass = rds.NULL
     if sets is not None and match._evenly_weighted:
-        subclass = rds.factor(sets.of_row[rows], rds.Texts.of_numbers(np.arange(1, len(sets) + 1)), names)
+        subclass = rds.factor(
+            sets.of_row[rows], rds.Texts.of_numbers(np.arange(1, len(sets) + 1)), names
+        )
     formula = _formula(study.treatment_name, list(covariates))
     attributes = {"class": rds.strings("formula"), ".Environment": rds.environment({"data": data})}
     fields = {
@@ -86,7 +97,9 @@ def encode_matchit(match: Match) -> rds.Encoded:
         "subclass": subclass,
         "weights": rds.reals(rescaled_weights(match)[rows], names),
         "X": rds.data_frame(covariates.items(), row_names),
-        "call": rds.call("matchit", [("formula", rds.call("~", formula)), ("data", rds.symbol("data"))]),
+        "call": rds.call(
+            "matchit", [("formula", rds.call("~", formula)), ("data", rds.symbol("data"))]
+        ),
         "info": rds.named(info),
         "estimand": rds.strings(match.estimand),
         "formula": rds.call("~", formula, attributes),

@@ -22,17 +22,26 @@ def encode_optmatch(match: Match) -> rds.Encoded:
     names = {"names": encoded_row_names(study.data.index, np.arange(len(study))).vector()}
     labels = rds.Texts.of_numbers(np.arange(1, strata + 1))
     by_stratum = {"names": labels.vector()}
-    ratios, least, most = sets.controls / sets.treated, np.full(strata, np.nan), np.full(strata, np.nan)
+    ratios, least, most = (
+        sets.controls / sets.treated,
+        np.full(strata, np.nan),
+        np.full(strata, np.nan),
+    )
     np.fmin.at(least, stratum_of_set, ratios)
     np.fmax.at(most, stratum_of_set, ratios)
     if match.design == "full":
-        least[:], most[:] = match.options.get("min_controls", 0), match.options.get("max_controls", np.inf)
+        least[:], most[:] = (
+            match.options.get("min_controls", 0),
+            match.options.get("max_controls", np.inf),
+        )
     controls = ~study.treated & study.included
     omitted = np.bincount(stratum[controls], ~matched[controls], strata)
     omitted /= np.maximum(np.bincount(stratum[controls], minlength=strata), 1)
     attributes = {
         "class": rds.strings("optmatch", "factor"),
-        "contrast.group": rds.logicals(np.where(study.treated | study.control, study.treated, rds.NA)),
+        "contrast.group": rds.logicals(
+            np.where(study.treated | study.control, study.treated, rds.NA)
+        ),
         "subproblem": rds.factor(stratum, labels, names),
         "call": rds.call(f"{match.design}_match", [("formula", rds.strings(match.formula))]),
         "exceedances": rds.reals(np.full(strata, match.optimality_gap / strata), by_stratum),

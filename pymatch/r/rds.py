@@ -95,14 +95,19 @@ class Texts:
         for part in parts:
             powers = 10 ** np.arange(len(str(part.max())), dtype=np.uint32)[::-1]
             leading = part.astype(np.uint32)[:, None] // powers
-            digits += [np.full((len(part), 1), ord("."), np.uint8), (leading % 10).astype(np.uint8) + 48]
+            digits += [
+                np.full((len(part), 1), ord("."), np.uint8),
+                (leading % 10).astype(np.uint8) + 48,
+            ]
             kept += [np.ones((len(part), 1), bool), leading > 0]
         shown = np.hstack(kept[1:])
         return cls(np.hstack(digits[1:])[shown], shown.sum(axis=1))
 
     def vector(self, places: np.ndarray | None = None, attributes: Attributes = None) -> Encoded:
         if places is None:
-            return _vector(_STRING, len(self._sizes) - 1, [self._records[:-8].tobytes()], attributes)
+            return _vector(
+                _STRING, len(self._sizes) - 1, [self._records[:-8].tobytes()], attributes
+            )
         sizes = self._sizes[places]
         body = self._records[np.repeat(self._starts[places], sizes) + positions_within(sizes)]
         return _vector(_STRING, len(places), [body.tobytes()], attributes)
@@ -157,7 +162,9 @@ def column(series: "pd.Series[Any]") -> Encoded:
     if kind == "M":
         seconds = (pd.to_datetime(series, utc=True) - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
         return reals(seconds, {"class": strings("POSIXct", "POSIXt"), "tzone": strings("UTC")})
-    codes, distinct = pd.factorize(series.map(str, na_action="ignore") if series.dtype == object else series)
+    codes, distinct = pd.factorize(
+        series.map(str, na_action="ignore") if series.dtype == object else series
+    )
     return Texts.of(distinct).vector(codes)
 
 

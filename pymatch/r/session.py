@@ -19,7 +19,9 @@ _WITHOUT = "pm.r.write_rds needs neither R nor rpy2."
 
 def _mismatch(error: Exception) -> DependencyError:
     try:
-        banner = subprocess.run(["R", "--version"], capture_output=True, text=True, check=False).stdout
+        banner = subprocess.run(
+            ["R", "--version"], capture_output=True, text=True, check=False
+        ).stdout
     except OSError:
         banner = ""
     version = re.search(r"\d+\.\d+\.\d+", banner)
@@ -36,7 +38,9 @@ def session() -> Any:
     if not (shutil.which("R") or os.environ.get("R_HOME")):
         raise DependencyError(f"R was not found. Install it, or set R_HOME. {_WITHOUT}")
     if importlib.util.find_spec("rpy2") is None:
-        raise DependencyError(f"This needs rpy2. Run `pip install 'pymatch-inference[r]'`. {_WITHOUT}")
+        raise DependencyError(
+            f"This needs rpy2. Install the extra `r`, or under R before 4.5, `r-legacy`. {_WITHOUT}"
+        )
     try:
         return importlib.import_module("rpy2.robjects")
     except Exception as error:  # a missing symbol comes as cffi's own error

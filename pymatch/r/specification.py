@@ -33,7 +33,9 @@ def encode_specification(match: Match, outcome: Floats | None) -> rds.Encoded:
         {
             "design": rds.strings(match.design),
             "estimand": rds.strings(match.estimand),
-            "options": rds.named({k: rds.strings(v) if isinstance(v, str) else rds.reals(v) for k, v in own.items()}),
+            "options": rds.named(
+                {k: rds.strings(v) if isinstance(v, str) else rds.reals(v) for k, v in own.items()}
+            ),
             "treated": rds.integers(study.treated[rows]),
             "outcome": rds.NULL if outcome is None else rds.reals(outcome[rows]),
             "basis": _matrix(covariates.basis),

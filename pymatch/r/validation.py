@@ -19,7 +19,9 @@ from pymatch.r.specification import encode_specification
 from pymatch.study.table import Column
 
 MOST_PAIRS = 10_000_000
-_FAILED_STRATUM = "optmatch gives up a whole stratum where it cannot match every unit; we match the rest."
+_FAILED_STRATUM = (
+    "optmatch gives up a whole stratum where it cannot match every unit; we match the rest."
+)
 _TOO_LARGE = f"R would need over {MOST_PAIRS:,} distances."
 _TIED = "Distances are tied, and each program breaks ties in its own way."
 
@@ -35,7 +37,11 @@ class _Check:
     note: str = ""
 
     def excused(self, reason: Any, verdict: str, note: str) -> "_Check":
-        return replace(self, verdict=verdict, note=note) if self.verdict == "differ" and reason else self
+        return (
+            replace(self, verdict=verdict, note=note)
+            if self.verdict == "differ" and reason
+            else self
+        )
 
 
 def _compare(package: str, quantity: str, ours: Any, theirs: Any, tolerance: float) -> _Check:
@@ -71,7 +77,9 @@ def _stats(validation: _Validation) -> Iterator[_Check]:
     study = validation.match._study
     if study.model is None or getattr(study.model, "source", None) == "logistic":
         theirs = validation.run("glm")["scores"]
-        yield _compare("stats", "propensity", study.propensity.probability[study.included], theirs, 1e-8)
+        yield _compare(
+            "stats", "propensity", study.propensity.probability[study.included], theirs, 1e-8
+        )
     else:
         yield _Check("stats", "propensity", note="The scores are not from a logistic model.")
 
@@ -79,7 +87,11 @@ def _stats(validation: _Validation) -> Iterator[_Check]:
 def _optmatch(validation: _Validation) -> Iterator[_Check]:
     match = validation.match
     beyond = match.options.keys() & {"pairs", "drop_cost", "fine_balance"}
-    if match.design not in ("pair", "full") or beyond or isinstance(match.options.get("ratio"), list):
+    if (
+        match.design not in ("pair", "full")
+        or beyond
+        or isinstance(match.options.get("ratio"), list)
+    ):
         yield _Check("optmatch", "match", note="optmatch has no such design.")
         return
     if validation.too_large:
@@ -90,7 +102,11 @@ def _optmatch(validation: _Validation) -> Iterator[_Check]:
     total = _compare("optmatch", "total distance", match.total_distance, theirs["total"], 1e-6)
     weights = _compare("optmatch", "weights", validation.weights, theirs["weights"], 1e-9)
     fewer = theirs["failed"][0] and units.theirs < units.ours
-    for check in (units, total, weights.excused(total.verdict == units.verdict == "agree", "tied optimum", _TIED)):
+    for check in (
+        units,
+        total,
+        weights.excused(total.verdict == units.verdict == "agree", "tied optimum", _TIED),
+    ):
         yield check.excused(fewer, "known difference", _FAILED_STRATUM)
 
 
@@ -107,10 +123,20 @@ def _matchit(validation: _Validation) -> Iterator[_Check]:
         signs = np.where(match._study.treated, 1, -1) * match._structure.weights
         estimate = signs @ y / signs[signs > 0].sum()
         yield _compare("MatchIt", "estimate", estimate, exported["estimate"], 1e-9)
-    greedy = match.design == "nearest" and match.estimand != "ATE" and match.options.get("order") != "random"
-    cut = match.design == "subclass" and not match._setup.exact and np.ndim(match.options["subclasses"]) == 0
+    greedy = (
+        match.design == "nearest"
+        and match.estimand != "ATE"
+        and match.options.get("order") != "random"
+    )
+    cut = (
+        match.design == "subclass"
+        and not match._setup.exact
+        and np.ndim(match.options["subclasses"]) == 0
+    )
     if not (greedy or cut):
-        yield _Check("MatchIt", "match", note="Only greedy and subclass matches are made again in it.")
+        yield _Check(
+            "MatchIt", "match", note="Only greedy and subclass matches are made again in it."
+        )
     elif greedy and validation.too_large:
         yield _Check("MatchIt", "match", note=_TOO_LARGE)
     else:
@@ -121,9 +147,22 @@ def _matchit(validation: _Validation) -> Iterator[_Check]:
 
 def _matching(validation: _Validation) -> Iterator[_Check]:
     match, y, problem = validation.match, validation.y, validation.match._setup.problem
-    plain = not (problem.limits or problem.anti_exact or problem.matrix or problem.max_norm or match._setup.exact)
-    if not (plain and match.options.get("replace") and "reuse_limit" not in match.options and y is not None):
-        note = "It is compared on unconstrained nearest neighbours with replacement, given an outcome."
+    plain = not (
+        problem.limits
+        or problem.anti_exact
+        or problem.matrix
+        or problem.max_norm
+        or match._setup.exact
+    )
+    if not (
+        plain
+        and match.options.get("replace")
+        and "reuse_limit" not in match.options
+        and y is not None
+    ):
+        note = (
+            "It is compared on unconstrained nearest neighbours with replacement, given an outcome."
+        )
         yield _Check("Matching", "estimate", note=note)
         return
     ours, theirs = estimate_effect(match, y, variance="abadie_imbens"), validation.run("matching")
@@ -161,5 +200,7 @@ def cross_validate(match: Match, outcome: Column | None = None) -> pd.DataFrame:
             for check in compare(_Validation(match, y)):
                 checks.append(check)
         except failure as error:
-            checks.append(_Check(package, "match", note=f"R stopped: {' '.join(str(error).split())}"))
+            checks.append(
+                _Check(package, "match", note=f"R stopped: {' '.join(str(error).split())}")
+            )
     return pd.DataFrame(map(astuple, checks), columns=[field.name for field in fields(_Check)])

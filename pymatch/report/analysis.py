@@ -52,7 +52,9 @@ class Analysis:
 
     @property
     def tests(self) -> list[RandomizationResult]:
-        return [r for r in self.results if isinstance(r, RandomizationResult) and r.null != "bernoulli"]
+        return [
+            r for r in self.results if isinstance(r, RandomizationResult) and r.null != "bernoulli"
+        ]
 
     @property
     def notes(self) -> list[str]:
@@ -63,10 +65,15 @@ class Analysis:
         rows = {}
         for result in self.results:
             if isinstance(result, Estimate):
-                scale = "" if result.scale == "difference" else f", {result.scale.replace('_', ' ')}"
+                scale = (
+                    "" if result.scale == "difference" else f", {result.scale.replace('_', ' ')}"
+                )
                 name, method = result.estimator + scale, f"variance {result.variance}"
             else:
-                name, method = f"{TITLES[result.null]} test", result.method.replace("_", " ")
+                name, method = (
+                    f"{TITLES[result.null]} test",
+                    result.method.replace("monte_carlo", "Monte Carlo"),
+                )
             rows[name] = [result.estimate, *result.confidence_interval(), result.pvalue, method]
         columns = ["estimate", "low", "high", "pvalue", "method"]
         return pd.DataFrame(rows.values(), index=list(rows), columns=columns)
@@ -74,7 +81,9 @@ class Analysis:
     def text(self) -> str:
         parts = [repr(self.match), repr(self.balance)]
         if self.results:
-            title = f"Effect on {self.outcome}, with 95% intervals; the first row is the main result"
+            title = (
+                f"Effect on {self.outcome}, with 95% intervals; the first row is the main result"
+            )
             parts += [title, table_text(self.table), *(f"Note: {note}" for note in self.notes)]
         if self.bounds is not None:
             parts.append(repr(self.bounds))
@@ -94,11 +103,15 @@ class Analysis:
             **{key: main.get(key) for key in ("analysis", "estimate", "low", "high", "pvalue")},
             "results": results,
             "unmatched": match._reasons.value_counts().to_dict(),
-            "balance": self.balance.table[["smd_before", "smd_after"]].reset_index().to_dict("records"),
+            "balance": self.balance.table[["smd_before", "smd_after"]]
+            .reset_index()
+            .to_dict("records"),
             "notes": [*match.notes, *self.notes],
         }
         if bounds := self.bounds:
-            about = {name: getattr(bounds, name) for name in ("null", "alternative", "gamma", "pvalue")}
+            about = {
+                name: getattr(bounds, name) for name in ("null", "alternative", "gamma", "pvalue")
+            }
             summary["sensitivity"] = about | {"threshold": bounds.threshold()}
         return _plain(summary)
 
@@ -117,7 +130,9 @@ def default_analyses(match: Match, options: Mapping[str, Any], *, thorough: bool
     permutable = match._structure.sets is not None and match._evenly_weighted
     chosen = ["randomization" if permutable else "estimate"]
     for name, own in ANALYSES.items():
-        if any(option in own and not any(option in ANALYSES[c] for c in chosen) for option in options):
+        if any(
+            option in own and not any(option in ANALYSES[c] for c in chosen) for option in options
+        ):
             chosen.append(name)
     return chosen + ["sensitivity"] * (thorough and permutable and "sensitivity" not in chosen)
 
@@ -134,7 +149,10 @@ def analyse(
         _checks.choice("inference", name, ANALYSES)
     for option in options.keys() - {own for name in analyses for own in ANALYSES[name]}:
         raise InputError(f"{option}= has no meaning for {' or '.join(analyses)}. Leave it out.")
-    if isinstance(outcome, str) and outcome in (*match._study.variables, match._study.treatment_name):
+    if isinstance(outcome, str) and outcome in (
+        *match._study.variables,
+        match._study.treatment_name,
+    ):
         raise InputError(f"The outcome {outcome!r} is in the formula. Leave it out of the design.")
     analysis = Analysis(match, outcome if isinstance(outcome, str) else "the outcome")
     for name in dict.fromkeys(analyses):

@@ -29,12 +29,13 @@ _HEAD = """<!doctype html>
  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>Matched study</title>
 <style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 58rem; margin: 2rem auto;
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 66rem; margin: 2rem auto;
   padding: 0 1rem; }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem; }
 section { overflow-x: auto; }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.15rem 0.7rem; text-align: right; border-bottom: 1px solid #eee; }
+td:not([style]) { white-space: nowrap; }
 tbody th { text-align: left; font-weight: normal; }
 img { display: block; max-width: 100%; margin: 1rem 0; }
 pre { background: #f5f5f5; padding: 0.8rem; white-space: pre-wrap; overflow-wrap: anywhere; }
@@ -77,7 +78,9 @@ def write_page(analysis: Analysis, path: FilePath, call: str) -> None:
         "Assumptions": _list(assumptions(analysis)),
         "To reproduce": f"<pre>{escape(call)}</pre>{_paragraph(f'Made by pymatch {__version__}.')}",
     }
-    body = "".join(f"<section><h2>{h}</h2>{part}</section>\n" for h, part in sections.items() if part)
+    body = "".join(
+        f"<section><h2>{h}</h2>{part}</section>\n" for h, part in sections.items() if part
+    )
     with replacing(path) as stream:
         stream.write(f"{_HEAD}{body}</body></html>\n".encode())
 
@@ -126,7 +129,9 @@ def _balance(analysis: Analysis) -> str:
     )
     parts = [_paragraph(note), table_html(balance.table_one().rename_axis(None))]
     if len(balance.table) > _MOST_ROWS:
-        parts.append(_paragraph(f"The plot has the {_MOST_ROWS} columns least balanced after matching."))
+        parts.append(
+            _paragraph(f"The plot has the {_MOST_ROWS} columns least balanced after matching.")
+        )
         balance = balance.only(balance.table.smd_after.abs().nlargest(_MOST_ROWS).index)
     height = love_height(len(balance.table))
     return "".join([*parts, _picture(plots.love, balance, "Standardised differences", height)])
@@ -135,7 +140,9 @@ def _balance(analysis: Analysis) -> str:
 def _estimates(analysis: Analysis) -> str:
     if not analysis.results:
         return "" if analysis.bounds else _paragraph("No outcome was given, so none was analysed.")
-    lead = f"The effect on {analysis.outcome}, with 95% intervals. The first row is the main result."
+    lead = (
+        f"The effect on {analysis.outcome}, with 95% intervals. The first row is the main result."
+    )
     parts = [_paragraph(lead), table_html(analysis.table), _list(analysis.notes)]
     if analysis.tests:
         parts.append(_picture(plots.null_distributions, analysis.tests, "The null distributions"))
@@ -148,5 +155,11 @@ def _sensitivity(analysis: Analysis) -> str:
         reason = "No bound was computed. One needs disjoint sets with equal weights."
         return _paragraph(reason) if analysis.results else ""
     table = bounds.table()
-    row = pd.DataFrame([table.pvalue.to_numpy()], ["greatest p-value"], [f"Γ = {figure(g)}" for g in table.index])
-    return bounds._repr_html_() + table_html(row) + _picture(plots.sensitivity, bounds, "p-value against Γ")
+    row = pd.DataFrame(
+        [table.pvalue.to_numpy()], ["greatest p-value"], [f"Γ = {figure(g)}" for g in table.index]
+    )
+    return (
+        bounds._repr_html_()
+        + table_html(row)
+        + _picture(plots.sensitivity, bounds, "p-value against Γ")
+    )

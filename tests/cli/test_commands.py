@@ -22,13 +22,21 @@ def run(*words, status=0):
 
 
 def analyze(*words, status=0):
-    return run("analyze", shared_file("data/lalonde.csv"), "--formula", LALONDE, *words, status=status)
+    return run(
+        "analyze", shared_file("data/lalonde.csv"), "--formula", LALONDE, *words, status=status
+    )
 
 
 def test_demo_shows_three_tests_and_is_quiet_in_a_pipe():
     done = subprocess.run([sys.executable, "-m", "pymatch", "demo"], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    for part in ("53,045", "smd_after", "uniform test", "covariate-adaptive test", "match-adaptive test"):
+    for part in (
+        "53,045",
+        "smd_after",
+        "uniform test",
+        "covariate-adaptive test",
+        "match-adaptive test",
+    ):
         assert part in done.stdout
 
 
@@ -41,7 +49,11 @@ def test_demo_shows_three_tests_and_is_quiet_in_a_pipe():
         (
             "--design full --distance mahalanobis --caliper age=3 --penalty 2 --max-controls 5",
             pm.full_match,
-            {"distance": "mahalanobis", "caliper": pm.Caliper(3, "age", penalty=2), "max_controls": 5},
+            {
+                "distance": "mahalanobis",
+                "caliper": pm.Caliper(3, "age", penalty=2),
+                "max_controls": 5,
+            },
         ),
         ("--design nearest --replace --ratio 2", pm.nearest_match, {"replace": True, "ratio": 2}),
         (
@@ -49,24 +61,42 @@ def test_demo_shows_three_tests_and_is_quiet_in_a_pipe():
             pm.radius_match,
             {"distance": pm.Scaled({"age": 5}), "radius": 1, "adaptive": True},
         ),
-        ("--design synthetic --norm euclidean --fixed", pm.synthetic_match, {"norm": "euclidean", "adaptive": False}),
+        (
+            "--design synthetic --norm euclidean --fixed",
+            pm.synthetic_match,
+            {"norm": "euclidean", "adaptive": False},
+        ),
         ("--design coarsened --bins 3", pm.coarsened_match, {"bins": 3}),
-        ("--design subclass --treated 0 --estimand ATC", pm.subclass_match, {"treated": 0, "estimand": "ATC"}),
+        (
+            "--design subclass --treated 0 --estimand ATC",
+            pm.subclass_match,
+            {"treated": 0, "estimand": "ATC"},
+        ),
         ("--design given --sets race", pm.Match.from_sets, {"sets": "race"}),
     ],
 )
 def test_every_design_gives_the_result_of_the_library(flags, design, options, lalonde, tmp_path):
-    found = analyze(*flags.split(), "--outcome", "re78", "--seed", 3, "--json", "--report", tmp_path / "r.html")
+    found = analyze(
+        *flags.split(), "--outcome", "re78", "--seed", 3, "--json", "--report", tmp_path / "r.html"
+    )
     found, match = json.loads(found.stdout), design(LALONDE, lalonde, rng=3, **options)
     shared = design in (pm.radius_match, pm.synthetic_match) or "replace" in options
-    result = pm.estimate_effect(match, "re78") if shared else pm.randomization_test(match, "re78", rng=3)
+    result = (
+        pm.estimate_effect(match, "re78") if shared else pm.randomization_test(match, "re78", rng=3)
+    )
     assert (found["rows"], found["matched_units"]) == (614, (match.weights > 0).sum())
     assert (found["estimate"], found["pvalue"]) == pytest.approx((result.estimate, result.pvalue))
 
 
 def test_every_inference_is_reached(lalonde):
-    flags = [w for name in ("ippw", "estimate", "bernoulli", "sensitivity") for w in ("--inference", name)]
-    found = json.loads(analyze("--outcome", "re78", *flags, "--gamma", 1.5, "--variance", "wild", "--json").stdout)
+    flags = [
+        w
+        for name in ("ippw", "estimate", "bernoulli", "sensitivity")
+        for w in ("--inference", name)
+    ]
+    found = json.loads(
+        analyze("--outcome", "re78", *flags, "--gamma", 1.5, "--variance", "wild", "--json").stdout
+    )
     match = pm.pair_match(LALONDE, lalonde)
     expected = [
         pm.ippw(match, "re78"),
@@ -74,7 +104,9 @@ def test_every_inference_is_reached(lalonde):
         pm.estimate_effect(match, "re78", variance="wild"),
         pm.bernoulli_test(LALONDE, lalonde, "re78", rng=0),
     ]
-    assert [row["pvalue"] for row in found["results"]] == pytest.approx([e.pvalue for e in expected])
+    assert [row["pvalue"] for row in found["results"]] == pytest.approx(
+        [e.pvalue for e in expected]
+    )
     assert found["sensitivity"]["gamma"] == 1.5
 
 
@@ -111,7 +143,9 @@ def test_bad_input_exits_with_status_2(flags, message):
 def awkward(tmp_path):
     data = pm.simulate.demo_study(300).assign(ID=[f"{k:05}" for k in range(300)], weights="=1+1")
     data["class"] = ["<script>document.write('ran' + 'it')</script>", "$é_$"] * 150
-    data.rename(columns={"age": "Âge at entry", "treat": " Treat"}).to_csv(tmp_path / "in.csv", index=False)
+    data.rename(columns={"age": "Âge at entry", "treat": " Treat"}).to_csv(
+        tmp_path / "in.csv", index=False
+    )
     return "analyze", tmp_path / "in.csv", "--formula", "treat ~ `âge at entry` + class + I(bmi**2)"
 
 
@@ -145,8 +179,15 @@ def test_the_report_stands_alone_and_its_call_reproduces_it(awkward, tmp_path):
     assert (tmp_path / "b.html").read_text() == page
 
     require(shutil.which("chromium"), "Chromium")
-    flags = ["--headless", "--no-sandbox", "--disable-background-networking", f"--user-data-dir={tmp_path}/c"]
-    shown = subprocess.run(["chromium", *flags, "--dump-dom", tmp_path / "a.html"], capture_output=True, text=True)
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-background-networking",
+        f"--user-data-dir={tmp_path}/c",
+    ]
+    shown = subprocess.run(
+        ["chromium", *flags, "--dump-dom", tmp_path / "a.html"], capture_output=True, text=True
+    )
     assert len(re.findall("<h2>", shown.stdout)) == 6
     assert "&lt;script&gt;" in shown.stdout
     assert "<script" not in shown.stdout

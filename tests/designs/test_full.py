@@ -28,7 +28,9 @@ def assert_least_cover(case, **options):
     check_match(match, case.cost)
     units, total = least_cover(case.cost)
     assert (match.weights > 0).sum() == units
-    assert match.total_distance == pytest.approx(total, rel=1e-9, abs=1e-11 * match.edges.distance.max())
+    assert match.total_distance == pytest.approx(
+        total, rel=1e-9, abs=1e-11 * match.edges.distance.max()
+    )
 
 
 @given(seeds, st.sampled_from([8, 40, 400]), st.sampled_from(["ATT", "ATC", "ATE"]))
@@ -76,13 +78,21 @@ def test_restrictions_hold_and_as_many_are_matched_as_they_allow(seed, restricti
     assert match.notes or units == len(case.data) or "exact" in case.options
 
 
-@given(seeds, st.sampled_from(["omit_fraction", "negative", "mean_controls"]), st.sampled_from(["ATT", "ATC"]))
+@given(
+    seeds,
+    st.sampled_from(["omit_fraction", "negative", "mean_controls"]),
+    st.sampled_from(["ATT", "ATC"]),
+)
 def test_omitting_some_of_a_group(seed, kind, estimand):
     case = any_case(seed, 20)
     assume(np.isfinite(case.cost).all())
-    options = {"omit_fraction": -0.3} if kind == "negative" else {kind: 0.3 if kind[0] == "o" else 1.5}
+    options = (
+        {"omit_fraction": -0.3} if kind == "negative" else {kind: 0.3 if kind[0] == "o" else 1.5}
+    )
     cost = case.cost.T if kind == "negative" else case.cost
-    kept = min(round(1.5 * len(cost) if kind == "mean_controls" else 0.7 * cost.shape[1]), cost.shape[1])
+    kept = min(
+        round(1.5 * len(cost) if kind == "mean_controls" else 0.7 * cost.shape[1]), cost.shape[1]
+    )
     match = case.run(pm.full_match, estimand=estimand, **options)
     check_match(match, case.cost)
     p = Programme(cost, cost.shape[1])
@@ -117,7 +127,9 @@ def test_equal_optima_have_even_sets(distance, options):
 def test_weights_follow_the_estimand():
     data = on_line([0, 9, 9.5], [0.1, 0.2, 9.2])
     weights = {
-        estimand: pm.full_match("z ~ 1", data, distance=pm.Score("x"), estimand=estimand).weights.tolist()
+        estimand: pm.full_match(
+            "z ~ 1", data, distance=pm.Score("x"), estimand=estimand
+        ).weights.tolist()
         for estimand in ("ATT", "ATC", "ATE")
     }
     assert weights == {

@@ -24,16 +24,31 @@ def greedy(cost, queue, ratio, reuse):
 def links_of(match):
     z = match.treatment.to_numpy(bool)
     edges = match.edges
-    return set(zip((z.cumsum() - 1)[edges.treated_row], ((~z).cumsum() - 1)[edges.control_row], strict=True))
+    return set(
+        zip(
+            (z.cumsum() - 1)[edges.treated_row], ((~z).cumsum() - 1)[edges.control_row], strict=True
+        )
+    )
 
 
-@given(seeds, st.integers(1, 3), st.sampled_from([1, 2]), st.sampled_from(["largest", "smallest", "data"]))
+@given(
+    seeds,
+    st.integers(1, 3),
+    st.sampled_from([1, 2]),
+    st.sampled_from(["largest", "smallest", "data"]),
+)
 def test_greedy_matching_equals_a_plain_loop(seed, ratio, reuse, order):
     case = any_case(seed, 150)
     score = case.by_group("a" if seed % 2 else "p")[0]
     assume(len(set(score)) == len(score))
-    queue = {"largest": np.argsort(-score), "smallest": np.argsort(score), "data": np.arange(len(score))}
-    match = case.run(pm.nearest_match, ratio=ratio, replace=reuse > 1, reuse_limit=reuse, order=order)
+    queue = {
+        "largest": np.argsort(-score),
+        "smallest": np.argsort(score),
+        "data": np.arange(len(score)),
+    }
+    match = case.run(
+        pm.nearest_match, ratio=ratio, replace=reuse > 1, reuse_limit=reuse, order=order
+    )
     check_match(match, case.cost)
     assert links_of(match) == greedy(case.cost, queue[order], ratio, reuse)
 
@@ -45,7 +60,9 @@ def test_with_replacement_everyone_gets_the_nearest(seed, ratio, estimand):
     check_match(match, case.cost)
     sides = {"ATT": [case.cost], "ATC": [case.cost.T], "ATE": [case.cost, case.cost.T]}[estimand]
     nearest = np.concatenate([np.sort(side)[:, :ratio].ravel() for side in sides])
-    np.testing.assert_allclose(np.sort(match.edges.distance), np.sort(nearest[np.isfinite(nearest)]))
+    np.testing.assert_allclose(
+        np.sort(match.edges.distance), np.sort(nearest[np.isfinite(nearest)])
+    )
 
 
 def test_the_default_order_follows_the_estimand():

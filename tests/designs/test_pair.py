@@ -57,7 +57,10 @@ def test_ratios_on_a_score_equal_the_flow_on_its_matrix(seed, ratio):
     match = case.run(pm.pair_match, ratio=ratio)
     check_match(match, case.cost)
     flow = pm.pair_match("z ~ 1", case.data, distance=case.cost, ratio=ratio)
-    assert (match.edges.set.nunique(), len(match.edges)) == (flow.edges.set.nunique(), len(flow.edges))
+    assert (match.edges.set.nunique(), len(match.edges)) == (
+        flow.edges.set.nunique(),
+        len(flow.edges),
+    )
     assert match.total_distance == close(flow.total_distance, case)
 
 
@@ -85,7 +88,9 @@ def test_a_drop_cost_is_traded_against_distance(seed, fine):
     case = any_case(seed)
     price = 1.3 * np.median(case.cost[np.isfinite(case.cost)])
     assume(price > 0)
-    best = best_ratio(case.cost, 1, 1, drop_cost=price, categories=case.by_group("kind") if fine else None)
+    best = best_ratio(
+        case.cost, 1, 1, drop_cost=price, categories=case.by_group("kind") if fine else None
+    )
     assume(best < -1e-6 * price)
     match = case.run(pm.pair_match, drop_cost=price, fine_balance="kind" if fine else None)
     check_match(match, case.cost)
@@ -99,7 +104,9 @@ def test_fine_balance_is_as_near_as_can_be(seed, ratio):
     check_match(match, case.cost)
     _, links, imbalance, total = best_ratio(case.cost, *ratio, categories=case.by_group("kind"))
     kind, edges = case.data.kind.to_numpy(), match.edges
-    gap = np.bincount(kind[edges.control_row], minlength=3) - np.bincount(kind[edges.treated_row], minlength=3)
+    gap = np.bincount(kind[edges.control_row], minlength=3) - np.bincount(
+        kind[edges.treated_row], minlength=3
+    )
     assert (len(edges), gap[gap > 0].sum()) == (links, imbalance)
     assert match.total_distance == close(total, case)
     assert any("Fine balance" in note for note in match.notes) == (imbalance > 0)
@@ -112,7 +119,9 @@ def test_an_outlier_does_not_cost_the_other_units_their_precision():
     on_both = pm.pair_match("z ~ x0 + x1", data, distance="euclidean")
     assert on_both.total_distance == pytest.approx(best_pairs(cdist(*groups))[1], rel=1e-9)
     on_one = pm.pair_match("z ~ 1", data, distance=pm.Score("x0"))
-    assert on_one.total_distance == pytest.approx(best_pairs(cdist(*(g[:, :1] for g in groups)))[1], rel=1e-9)
+    assert on_one.total_distance == pytest.approx(
+        best_pairs(cdist(*(g[:, :1] for g in groups)))[1], rel=1e-9
+    )
 
 
 def test_a_crowded_out_unit_is_told_apart_from_one_outside_the_caliper():

@@ -29,7 +29,9 @@ def test_links_are_the_pairs_within_each_radius(seed, adaptive, least, most):
     match = case.run(pm.radius_match, radius=radius, adaptive=adaptive, **options)
     check_match(match, case.cost)
     z, edges = case.data.z.to_numpy(), match.edges
-    found = zip((z.cumsum() - 1)[edges.treated_row], ((1 - z).cumsum() - 1)[edges.control_row], strict=True)
+    found = zip(
+        (z.cumsum() - 1)[edges.treated_row], ((1 - z).cumsum() - 1)[edges.control_row], strict=True
+    )
     assert set(found) == expected
 
 
@@ -75,7 +77,9 @@ def test_weights_are_the_unique_optimum(seed, norm, ties):
     gradient = weights if ties == "even" else squares
     assert over_optima(x, gradient, low, high) == pytest.approx(gradient @ weights, abs=1e-5)
     order = np.random.default_rng(seed).permutation(len(x))
-    np.testing.assert_allclose(weights_of(x[order], norm=norm, ties=ties), weights[order], atol=1e-7)
+    np.testing.assert_allclose(
+        weights_of(x[order], norm=norm, ties=ties), weights[order], atol=1e-7
+    )
 
 
 @pytest.mark.parametrize("norm", ["max", "euclidean"])

@@ -18,4 +18,6 @@ def test_every_reference_total():
         match = getattr(pm, reference["design"])(reference["formula"], data, **reference["options"])
         check_match(match)
         assert (match.weights > 0).sum() == reference["matched_units"], reference
-        assert match.total_distance == pytest.approx(reference["total_distance"], abs=1e-6), reference
+        assert match.total_distance == pytest.approx(reference["total_distance"], abs=1e-6), (
+            reference
+        )

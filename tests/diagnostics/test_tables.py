@@ -17,7 +17,10 @@ def test_schools(schools):
     assert feasible.controls["average"] == 580
     assert feasible.mean_imbalance["synthetic"] == pytest.approx(0.05730, abs=5e-6)
     everyone = pm.compare_weightings(schools, "y2010")
-    assert list(everyone.loc["average", ["estimate", "standard_error"]].round(5)) == [0.01254, 0.03757]
+    assert list(everyone.loc["average", ["estimate", "standard_error"]].round(5)) == [
+        0.01254,
+        0.03757,
+    ]
     assert round(everyone.estimate["nearest"], 3) == 0.027
     assert units.effect.mean() == pytest.approx(everyone.estimate["synthetic"])
 
@@ -49,7 +52,9 @@ def test_the_frontier_holds_the_best_total_of_each_size(seed):
     for pairs, total in found.items():  # free dummies take the units beyond `pairs`
         padded = np.zeros((rows + columns - pairs,) * 2)
         padded[:rows, :columns], padded[rows:, columns:] = case.cost, np.inf
-        assert total == pytest.approx(oracles.best_pairs(padded)[1], rel=1e-9, abs=1e-12 * found.max())
+        assert total == pytest.approx(
+            oracles.best_pairs(padded)[1], rel=1e-9, abs=1e-12 * found.max()
+        )
 
 
 def test_matches_side_by_side():

@@ -18,7 +18,9 @@ def test_noise_and_population_variances_equal_the_papers_formulas():
     sets = links.groupby("treated")
     spread, n = sets.y.var(), sets.ngroups
     pooled = np.average(spread.dropna(), weights=sets.size()[spread.notna()])
-    controls = links.assign(s=spread[links.treated].to_numpy(), square=links.weight**2).groupby("control")
+    controls = links.assign(s=spread[links.treated].to_numpy(), square=links.weight**2).groupby(
+        "control"
+    )
     w, s = controls.weight.sum(), controls.s.mean().fillna(pooled)
     effects, base = data.y[spread.index] - sets.y.mean(), 1 / n + w @ w / n**2
     expected = {
@@ -29,7 +31,9 @@ def test_noise_and_population_variances_equal_the_papers_formulas():
     }
     for name, variance in expected.items():
         found = pm.estimate_effect(match, "y", variance=name)
-        assert (found.estimate, found.standard_error**2) == pytest.approx((effects.mean(), variance))
+        assert (found.estimate, found.standard_error**2) == pytest.approx(
+            (effects.mean(), variance)
+        )
         assert sum(found.components.values()) == pytest.approx(variance)
     assert found.components["noise"] == pytest.approx(expected["heteroskedastic"])
 
@@ -43,7 +47,9 @@ def test_abadie_imbens_equals_the_matching_package(estimand, ratio, neighbours):
         estimand = estimand, M = M, Var.calc = J, distance.tolerance = 1e-13)[c("est", "se")])"""
     )(*(ro.FloatVector(data[c]) for c in ("y", "z", "x0", "x1")), estimand, ratio, neighbours)
     distance = pm.Scaled(data[["x0", "x1"]].std().to_dict(), norm="euclidean")
-    match = pm.nearest_match(F, data, distance=distance, replace=True, ratio=ratio, estimand=estimand)
+    match = pm.nearest_match(
+        F, data, distance=distance, replace=True, ratio=ratio, estimand=estimand
+    )
     ours = pm.estimate_effect(match, "y", variance="abadie_imbens", neighbours=neighbours)
     assert (ours.estimate, ours.standard_error) == pytest.approx(list(theirs), rel=1e-9)
 
@@ -79,7 +85,9 @@ def test_weighted_means_and_exact_correction_of_a_linear_outcome(design, estiman
 
 
 def test_ratios_in_one_stratum_have_the_textbook_errors():
-    data = pd.DataFrame({"z": np.repeat([1, 0], 4000), "y": np.arange(8000) % 4000 < np.repeat([1200, 800], 4000)})
+    data = pd.DataFrame(
+        {"z": np.repeat([1, 0], 4000), "y": np.arange(8000) % 4000 < np.repeat([1200, 800], 4000)}
+    )
     match = pm.Match.from_sets("z ~ 1", data, np.zeros(8000))
     expected = {
         "risk_ratio": (1.5, 1 / 1200 + 1 / 800 - 2 / 4000),
@@ -87,7 +95,9 @@ def test_ratios_in_one_stratum_have_the_textbook_errors():
     }
     for scale, (ratio, variance) in expected.items():
         found = pm.estimate_effect(match, "y", scale=scale)
-        assert (found.estimate, found.standard_error**2) == pytest.approx((ratio, variance), rel=1e-3)
+        assert (found.estimate, found.standard_error**2) == pytest.approx(
+            (ratio, variance), rel=1e-3
+        )
         assert np.prod(found.confidence_interval()) == pytest.approx(ratio**2)
 
 

@@ -9,7 +9,9 @@ from tests.support.problems import confounded, on_line
 
 def test_oracle_ippw_is_unbiased_and_its_variance_conservative():
     rng = np.random.default_rng(0)
-    data = pd.DataFrame({"z": [1, 0, 0, 1, 1, 0, 1, 0, 0, 1], "set": [0, 0, 0, 1, 1, 1, 2, 2, 3, 3]})
+    data = pd.DataFrame(
+        {"z": [1, 0, 0, 1, 1, 0, 1, 0, 0, 1], "set": [0, 0, 0, 1, 1, 1, 2, 2, 3, 3]}
+    )
     data["p"] = rng.uniform(0.05, 0.95, 10)
     untreated, effect = rng.normal(size=(2, 10))
 
@@ -30,7 +32,11 @@ def test_variance_equals_the_formula_with_its_hat_matrix(adjust):
     data = match.matched_data().assign(q=result.probabilities)
     sets = data.eval("term = y * z / q - y * (1 - z) / (1 - q)").groupby("set")
     weight = sets.size().to_numpy() / sets.size().mean()
-    extra = {None: np.empty((len(weight), 0)), "weights": weight, "covariates": sets[["x0", "x1"]].mean()}
+    extra = {
+        None: np.empty((len(weight), 0)),
+        "weights": weight,
+        "covariates": sets[["x0", "x1"]].mean(),
+    }
     q = np.c_[np.ones(len(weight)), extra[adjust]]
     hat = q @ np.linalg.pinv(q)
     y = weight * sets.term.mean().to_numpy() / np.sqrt(1 - np.diag(hat))
@@ -40,7 +46,12 @@ def test_variance_equals_the_formula_with_its_hat_matrix(adjust):
 
 def test_a_set_with_one_extreme_probability_falls_back_whole():
     data = pd.DataFrame(
-        {"z": [1, 0, 0, 1, 0], "set": [0, 0, 0, 1, 1], "p": [0.5, 0.5, 0.01, 0.6, 0.4], "y": range(5)}
+        {
+            "z": [1, 0, 0, 1, 0],
+            "set": [0, 0, 0, 1, 1],
+            "p": [0.5, 0.5, 0.01, 0.6, 0.4],
+            "y": range(5),
+        }
     )
     result = pm.ippw(pm.Match.from_sets("z ~ 1", data, "set", propensity="p"), "y")
     assert result.regularised == 1

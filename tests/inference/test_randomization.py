@@ -129,7 +129,9 @@ def test_a_subset_keeps_the_constraints_of_the_whole_match():
 @pytest.mark.parametrize("design", [pm.pair_match, pm.full_match])
 def test_normal_moments_equal_the_exact_ones(null, design):
     match = design("z ~ x0", confounded(20, 3))
-    exact, normal = (pm.randomization_test(match, "y", null=null, method=m) for m in ("exact", "normal"))
+    exact, normal = (
+        pm.randomization_test(match, "y", null=null, method=m) for m in ("exact", "normal")
+    )
     assert (normal.null_mean, normal.null_sd) == pytest.approx((exact.null_mean, exact.null_sd))
     deviate = abs(exact.statistic - exact.null_mean) / exact.null_sd
     assert normal.pvalue == pytest.approx(2 * stats.norm.sf(deviate))
@@ -139,7 +141,13 @@ def test_normal_moments_equal_the_exact_ones(null, design):
 @pytest.mark.parametrize(("size", "method"), [(40, "exact"), (300, "monte_carlo"), (300, "normal")])
 def test_the_interval_holds_the_effects_not_rejected(statistic, size, method):
     match = pm.pair_match("z ~ x0", confounded(size, 5, slope=0.3))
-    options = {"statistic": statistic, "method": method, "rng": 1, "null": "covariate", "draws": 999}
+    options = {
+        "statistic": statistic,
+        "method": method,
+        "rng": 1,
+        "null": "covariate",
+        "draws": 999,
+    }
     result = pm.randomization_test(match, "y", **options)
     low, high = result.confidence_interval(0.9)
     step = (high - low) / 100
@@ -177,10 +185,14 @@ def test_only_the_match_adaptive_test_holds_its_level(tied):
         if tied:
             rng, x = np.random.default_rng([seed, 1]), data.x0.round()
             data["p"] = 1 / (1 + np.exp(0.9 - 1.5 * x))
-            data = data.assign(z=rng.random(300) < data.p, y=x + rng.normal(size=300)).sort_values("z")
+            data = data.assign(z=rng.random(300) < data.p, y=x + rng.normal(size=300)).sort_values(
+                "z"
+            )
         match = pm.pair_match("z ~ 1", data, propensity="p")
         for null in rejected:
-            test = pm.randomization_test(match, "y", null=null, rng=seed, draws=399, method="monte_carlo")
+            test = pm.randomization_test(
+                match, "y", null=null, rng=seed, draws=399, method="monte_carlo"
+            )
             rejected[null] += test.pvalue <= 0.05
         low, high = test.confidence_interval()
         covered += low <= 0 <= high
@@ -196,12 +208,20 @@ def test_welders():
     pvalues = []
     for seed in range(6):  # men with equal covariates can swap partners
         match = pm.pair_match(
-            "welder ~ age + race + smoker", data, distance="robust_mahalanobis", caliper=caliper, rng=seed
+            "welder ~ age + race + smoker",
+            data,
+            distance="robust_mahalanobis",
+            caliper=caliper,
+            rng=seed,
         )
         options = {"alternative": "greater", "method": "exact"}
-        tests = [pm.randomization_test(match, "dpc", null=n, **options) for n in ("uniform", "covariate")]
+        tests = [
+            pm.randomization_test(match, "dpc", null=n, **options) for n in ("uniform", "covariate")
+        ]
         pvalues.append([test.pvalue for test in tests])
-        assert pm.randomization_test(match, "age", null="uniform").statistic == pytest.approx(-1.476, abs=5e-4)
+        assert pm.randomization_test(match, "age", null="uniform").statistic == pytest.approx(
+            -1.476, abs=5e-4
+        )
         assert tests[0].statistic == pytest.approx(0.6424, abs=5e-5)
     assert (np.min(pvalues, axis=0) <= [0.0145, 0.0248]).all()
     assert (np.max(pvalues, axis=0) >= [0.0145, 0.0248]).all()
@@ -225,7 +245,9 @@ def test_extreme_odds_do_not_overflow():
     data = confounded(200)
     scores = np.where(data.x1 > 0, 1 - 1e-16, 1e-300)
     for null in ("covariate", "match"):
-        test = pm.randomization_test(pm.pair_match("z ~ x0", data), "y", null=null, propensity=scores)
+        test = pm.randomization_test(
+            pm.pair_match("z ~ x0", data), "y", null=null, propensity=scores
+        )
         assert 0 < test.pvalue <= 1
         assert np.isfinite(test.null_distribution).all()
 
@@ -234,7 +256,10 @@ def test_missing_outcomes_matter_only_in_matched_rows():
     data = confounded(100)
     match = pm.pair_match("z ~ x0", data)
     partial = data.y.where(match.weights > 0)
-    assert pm.randomization_test(match, partial, rng=1).pvalue == pm.randomization_test(match, "y", rng=1).pvalue
+    assert (
+        pm.randomization_test(match, partial, rng=1).pvalue
+        == pm.randomization_test(match, "y", rng=1).pvalue
+    )
     with pytest.raises(pm.InputError, match="missing in"):
         pm.randomization_test(match, data.y.where(data.z == 0))
 

@@ -33,8 +33,14 @@ FORMS = {
     "titles": f"Study of 2020,,,\n\nby site, final\n{TEXT}".encode(),
     "empty rows": TEXT.replace("\n010", "\n\n,,,\n010").encode() + b"\n\n",
     "trailing separators": TEXT.replace("\n", ",\n").encode(),
-    "spaces and case": TEXT.replace("treat", " treat ").replace("7,Yes", "7, YES ").replace("0,No,", "0,no,").encode(),
-    **{f"missing as {w}": TEXT.replace(",,", f",{w},").encode() for w in ("NA", "n/a", ".", "-", "#N/A", "NULL")},
+    "spaces and case": TEXT.replace("treat", " treat ")
+    .replace("7,Yes", "7, YES ")
+    .replace("0,No,", "0,no,")
+    .encode(),
+    **{
+        f"missing as {w}": TEXT.replace(",,", f",{w},").encode()
+        for w in ("NA", "n/a", ".", "-", "#N/A", "NULL")
+    },
 }
 
 
@@ -59,7 +65,9 @@ WRITERS = {
     "dta": lambda path: pyreadstat.write_dta(CLEAN, str(path)),
     "sav": lambda path: pyreadstat.write_sav(CLEAN, str(path)),
     "xpt": lambda path: pyreadstat.write_xport(CLEAN, str(path)),
-    "rds": lambda path: rdata.write_rds(path, CLEAN.astype({c: object for c in ("id", "treat", "town")})),
+    "rds": lambda path: rdata.write_rds(
+        path, CLEAN.astype({c: object for c in ("id", "treat", "town")})
+    ),
     "csv.gz": lambda path: path.write_bytes(gzip.compress(TEXT.encode())),
 }
 

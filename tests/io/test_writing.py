@@ -17,17 +17,25 @@ def test_text_stays_text(tmp_path):
         return tmp_path / f"t.{suffix}"
 
     cells = next(openpyxl.load_workbook(written("xlsx")).active.columns)
-    assert [(cell.value, cell.data_type) for cell in cells] == [(v, "s") for v in ["=name", *TABLE["=name"]]]
+    assert [(cell.value, cell.data_type) for cell in cells] == [
+        (v, "s") for v in ["=name", *TABLE["=name"]]
+    ]
     with pytest.warns(pm.PymatchWarning, match="apostrophe"):
         assert written("csv").read_text().startswith("'=name,value\n'=SUM(A1),-1.5\n")
-    assert r"\textbackslash{}input\{x\} 5\% \textless{}b\textgreater{}\textbar{}\_" in written("tex").read_text()
+    assert (
+        r"\textbackslash{}input\{x\} 5\% \textless{}b\textgreater{}\textbar{}\_"
+        in written("tex").read_text()
+    )
     assert r"\<b\>\|\_" in written("md").read_text()
     assert "<b>" not in written("html").read_text()
 
 
-@pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
 @pytest.mark.parametrize(
-    "write", [pm.Match.save, pm.r.write_rds, pm.write_report, lambda m, path: pm.write_table(m.edges, path)]
+    "fault", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()]
+)
+@pytest.mark.parametrize(
+    "write",
+    [pm.Match.save, pm.r.write_rds, pm.write_report, lambda m, path: pm.write_table(m.edges, path)],
 )
 def test_a_failed_write_leaves_the_old_file(write, fault, tmp_path, monkeypatch):
     def fail(_):

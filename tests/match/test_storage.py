@@ -51,7 +51,10 @@ def test_every_design_loads_without_its_formula(design, options, tmp_path, monke
     data = confounded(200).assign(kind=lambda d: d.x1 > 0, x0=lambda d: d.x0.where(d.index > 2))
     match = design("z ~ x0 + I(x1**2)", data, missing="drop", **options)
     monkeypatch.setattr(formulaic, "Formula", None)
-    ours, theirs = (pm.estimate_effect(m, "y", bias_correction="linear") for m in (match, again(match, tmp_path)))
+    ours, theirs = (
+        pm.estimate_effect(m, "y", bias_correction="linear")
+        for m in (match, again(match, tmp_path))
+    )
     assert repr(ours) == repr(theirs)
 
 

@@ -47,7 +47,9 @@ def test_matchit_works_on_our_objects(name, lalonde):
     )(pm.r.to_matchit(match))
     balance = match.balance()
     for when, table in zip(("before", "after"), theirs, strict=False):
-        columns = [f"{c}_{when}" for c in ("mean_treated", "mean_control", "smd", "variance_ratio", "ks")]
+        columns = [
+            f"{c}_{when}" for c in ("mean_treated", "mean_control", "smd", "variance_ratio", "ks")
+        ]
         np.testing.assert_allclose(balance.table[columns], np.array(table), rtol=1e-9, atol=1e-9)
     assert list(theirs[2]) == list(match.matched_data().re78)
     listed = name in ("pair", "1:2", "ATC", "replacement", "radius")
@@ -79,7 +81,9 @@ def test_optmatch_works_on_our_objects(name, lalonde):
     assert list(theirs) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("labels", [None, "é{}名".format, lambda k: f"same{k % 3}", lambda k: 614 - k])
+@pytest.mark.parametrize(
+    "labels", [None, "é{}名".format, lambda k: f"same{k % 3}", lambda k: 614 - k]
+)
 @pytest.mark.parametrize("name", DESIGNS)
 def test_there_and_back(name, labels, lalonde):
     r_with()
@@ -89,7 +93,9 @@ def test_there_and_back(name, labels, lalonde):
         back = pm.r.from_r(export(match), LALONDE, data)
         pd.testing.assert_series_equal(back.weights, match.weights)
         ends = ["treated_row", "control_row"]
-        assert sorted(back.edges[ends].to_numpy().tolist()) == sorted(match.edges[ends].to_numpy().tolist())
+        assert sorted(back.edges[ends].to_numpy().tolist()) == sorted(
+            match.edges[ends].to_numpy().tolist()
+        )
 
 
 def test_rows_are_aligned_by_name_and_checked(lalonde):
@@ -105,7 +111,8 @@ def test_rows_are_aligned_by_name_and_checked(lalonde):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"ratio": 2}, {"replace": True, "ratio": 3}, {"caliper": 0.1}, {"estimand": "ATC"}]
+    "options",
+    [{}, {"ratio": 2}, {"replace": True, "ratio": 3}, {"caliper": 0.1}, {"estimand": "ATC"}],
 )
 def test_greedy_pairs_equal_those_of_matchit(options):
     ro, data = r_with("MatchIt"), confounded(300, intercept=-1.2)
@@ -113,12 +120,15 @@ def test_greedy_pairs_equal_those_of_matchit(options):
     theirs = ro.r("""function(z, x0, x1, ...) {
         p <- fitted(glm(z ~ x0 + x1, binomial))
         suppressWarnings(MatchIt::matchit(z ~ x0 + x1, mahvars = ~p, ...))
-        }""")(
-        *(ro.FloatVector(data[c]) for c in ("z", "x0", "x1")), **options
+        }""")(*(ro.FloatVector(data[c]) for c in ("z", "x0", "x1")), **options)
+    ours, back = (
+        pm.nearest_match("z ~ x0 + x1", data, **options),
+        pm.r.from_r(theirs, "z ~ x0 + x1", data),
     )
-    ours, back = pm.nearest_match("z ~ x0 + x1", data, **options), pm.r.from_r(theirs, "z ~ x0 + x1", data)
     ends = ["treated", "control"]
-    assert sorted(back.edges[ends].to_numpy().tolist()) == sorted(ours.edges[ends].to_numpy().tolist())
+    assert sorted(back.edges[ends].to_numpy().tolist()) == sorted(
+        ours.edges[ends].to_numpy().tolist()
+    )
     np.testing.assert_allclose(back.propensity, ours.propensity, atol=1e-8)
 
 
@@ -133,9 +143,13 @@ def test_a_match_by_optmatch_comes_back():
 
 def test_names_and_values_are_never_code():
     ro, name = r_with("MatchIt"), 'x"); stop("run"); ("\\'
-    data = confounded(60).assign(**{name: ["stop('run')", "é"] * 30, "a` + stop('run') + `b": range(60)})
+    data = confounded(60).assign(
+        **{name: ["stop('run')", "é"] * 30, "a` + stop('run') + `b": range(60)}
+    )
     exported = pm.r.to_matchit(pm.pair_match("z ~ .", data.drop(columns="p")))
-    found = ro.r("function(m, name) { summary(m); MatchIt::match.data(m, drop.unmatched = FALSE)[[name]] }")
+    found = ro.r(
+        "function(m, name) { summary(m); MatchIt::match.data(m, drop.unmatched = FALSE)[[name]] }"
+    )
     assert list(found(exported, name)) == list(data[name])
 
 
@@ -145,7 +159,9 @@ def test_the_file_is_the_same_object_and_needs_no_r(tmp_path, lalonde):
         "pm.r.write_rds(m, sys.argv[1]); assert 'rpy2' not in sys.modules; pm.r.to_optmatch(m)"
     )
     command = [sys.executable, "-c", program, tmp_path / "m.rds"]
-    run = subprocess.run(command, env=os.environ | {"PATH": "", "R_HOME": ""}, capture_output=True, text=True)
+    run = subprocess.run(
+        command, env=os.environ | {"PATH": "", "R_HOME": ""}, capture_output=True, text=True
+    )
     assert "R was not found" in run.stderr
     match = pm.pair_match("treat ~ age", pm.simulate.demo_study(99))
     same = r_with().r("function(file, m) identical(readRDS(file), m)")
@@ -157,7 +173,9 @@ def test_a_mismatched_rpy2_gives_the_remedy(tmp_path):
     (tmp_path / "rpy2").mkdir()
     (tmp_path / "rpy2" / "__init__.py").write_text("raise OSError('undefined symbol: R_getVar')")
     command = [sys.executable, "-c", "import pymatch; pymatch.r.to_matchit(None)"]
-    run = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(tmp_path)}, capture_output=True, text=True)
+    run = subprocess.run(
+        command, env=os.environ | {"PYTHONPATH": str(tmp_path)}, capture_output=True, text=True
+    )
     assert "pip install 'rpy2==3.5.17'" in run.stderr
 
 
@@ -170,10 +188,19 @@ def test_what_optmatch_cannot_express_is_refused(name, lalonde, tmp_path):
 def test_the_r_package(tmp_path):
     require(r_with("reticulate", "testthat", "MatchIt"), "R")
     package = ROOT / "r_compat" / "pymatch"
-    subprocess.run(["R", "CMD", "INSTALL", "-l", tmp_path, package], check=True, capture_output=True)
-    settings = {"R_LIBS": f"{tmp_path}:{os.environ.get('R_LIBS', '')}", "RETICULATE_PYTHON": sys.executable}
+    subprocess.run(
+        ["R", "CMD", "INSTALL", "-l", tmp_path, package], check=True, capture_output=True
+    )
+    settings = {
+        "R_LIBS": f"{tmp_path}:{os.environ.get('R_LIBS', '')}",
+        "RETICULATE_PYTHON": sys.executable,
+    }
     script = "testthat::test_dir('testthat', package = 'pymatch', load_package = 'installed')"
     run = subprocess.run(
-        ["Rscript", "-e", script], cwd=package / "tests", env=os.environ | settings, capture_output=True, text=True
+        ["Rscript", "-e", script],
+        cwd=package / "tests",
+        env=os.environ | settings,
+        capture_output=True,
+        text=True,
     )
     assert run.returncode == 0, run.stdout + run.stderr

@@ -41,8 +41,13 @@ def test_a_stratum_that_optmatch_gives_up_is_explained(lalonde):
 def test_a_worse_match_is_caught():
     r_with("optmatch")
     data = confounded(100)
-    best, greedy = (design(F, data, distance="mahalanobis") for design in (pm.pair_match, pm.nearest_match))
-    assert verdicts(replace(best, _structure=greedy._structure), "optmatch")["total distance"] == "differ"
+    best, greedy = (
+        design(F, data, distance="mahalanobis") for design in (pm.pair_match, pm.nearest_match)
+    )
+    assert (
+        verdicts(replace(best, _structure=greedy._structure), "optmatch")["total distance"]
+        == "differ"
+    )
 
 
 @pytest.mark.parametrize(
@@ -63,7 +68,10 @@ def test_matchit_agrees(design, options):
 def test_other_greedy_pairs_are_caught():
     r_with("MatchIt")
     data = confounded(200)
-    usual, other = pm.nearest_match(F, data, caliper=0.2), pm.nearest_match(F, data, caliper=0.2, order="data")
+    usual, other = (
+        pm.nearest_match(F, data, caliper=0.2),
+        pm.nearest_match(F, data, caliper=0.2, order="data"),
+    )
     assert verdicts(replace(usual, _structure=other._structure), "MatchIt")["weights"] == "differ"
 
 

@@ -40,7 +40,10 @@ def check_match(match, cost=None):
         sets = match.sets
     except pm.InputError:
         assert match.design in ("nearest", "radius", "synthetic")
-        assert edges.melt("set", ["treated_row", "control_row"]).groupby("value").set.nunique().max() > 1
+        assert (
+            edges.melt("set", ["treated_row", "control_row"]).groupby("value").set.nunique().max()
+            > 1
+        )
         return
     assert (sets.notna() == matched).all()
     assert list(sets.iloc[t]) == list(edges.set) == list(sets.iloc[c])

@@ -30,7 +30,9 @@ class Programme:
         self.limits = []
 
     def limit(self, rows, low=-np.inf, high=np.inf):
-        self.limits.append(optimize.LinearConstraint(sparse.csr_array(np.atleast_2d(rows)), low, high))
+        self.limits.append(
+            optimize.LinearConstraint(sparse.csr_array(np.atleast_2d(rows)), low, high)
+        )
 
     def minimise(self, goal):
         upper = np.r_[np.ones(self.links), np.full(len(self.extra), np.inf)]
@@ -73,7 +75,9 @@ def best_full(cost, treated=(1, np.inf), control=(1, np.inf)):
     p = Programme(cost, sum(cost.shape))
     used = p.extra[: len(cost)], p.extra[len(cost) :]
     p.limit(p.extra, high=1)
-    for sums, kept, (least, most) in zip((p.row_sums, p.column_sums), used, (treated, control), strict=True):
+    for sums, kept, (least, most) in zip(
+        (p.row_sums, p.column_sums), used, (treated, control), strict=True
+    ):
         p.limit(sums - least * kept, low=0)
         p.limit(sums - min(most, max(cost.shape)) * kept, high=0)
     return -p.minimise(-p.extra.sum(0)), p.minimise(p.cost) * p.unit

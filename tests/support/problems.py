@@ -81,13 +81,20 @@ def general_case(seed, most=24, least=2, matrices=True):
         "sparse": sparse.coo_array((distance[ends], ends), shape=distance.shape),
     }[kind]
     case.cost, calipers = distance.copy(), []
-    for on, gap, width in (("d", case.gaps("d"), 1), ("distance", distance, 1.7 * scale), (None, case.gaps("p"), 0.3)):
+    for on, gap, width in (
+        ("d", case.gaps("d"), 1),
+        ("distance", distance, 1.7 * scale),
+        (None, case.gaps("p"), 0.3),
+    ):
         if rng.random() < 0.25:
             penalty = rng.choice([None, 3 * (1 if on == "distance" else scale)])
             calipers.append(pm.Caliper(width, on=on, penalty=penalty))
             case.cost[gap > width] += (penalty or np.inf) * (gap[gap > width] - width)
     case.options["caliper"] = calipers
-    for option, column, forbidden in (("exact", "site", np.greater), ("anti_exact", "kind", np.equal)):
+    for option, column, forbidden in (
+        ("exact", "site", np.greater),
+        ("anti_exact", "kind", np.equal),
+    ):
         if rng.random() < 0.2:
             case.options[option] = column
             case.cost[forbidden(case.gaps(column), 0)] = np.inf

@@ -32,7 +32,8 @@ class Rewards {
  public:
   Rewards(const Network& network, const CostScale& scale) : step_(32 * scale.largest()) {
     for (const Arc& arc : network.arcs()) {
-      if (-arc.cost > step_ && std::ranges::count(large_, -arc.cost) == 0) large_.push_back(-arc.cost);
+      if (-arc.cost > step_ && std::ranges::count(large_, -arc.cost) == 0)
+        large_.push_back(-arc.cost);
     }
     std::ranges::sort(large_);
   }
@@ -99,7 +100,7 @@ class Auction {
         markets_{Market(make_slots(network, rewards_, kFocal), *indexes[kFocal]),
                  Market(make_slots(network, rewards_, kOther), *indexes[kOther])},
         slots_(markets_[kFocal].slots().size() + markets_[kOther].slots().size()),
- coarsest_(complete ? scale.largest() >> kCoarseBits : 32 * scale.largest()) {}
+        coarsest_(complete ? scale.largest() >> kCoarseBits : 32 * scale.largest()) {}
 
   // Epsilon starts small and grows only while bidding drags on. It then shrinks again, and only
   // the bids made with a larger one are repeated.
@@ -212,7 +213,8 @@ class Auction {
     return true;
   }
 
-  // False, and nothing changes, if a partner beyond the slot's list might be better by over epsilon.
+  // False, and nothing changes, if a partner beyond the slot's list might be better by over
+  // epsilon.
   bool bid(Side side, Index s, std::vector<Index>& bidders) {
     Market& own = markets_[side];
     Market& other = markets_[opposite(side)];

@@ -18,7 +18,12 @@ class GrowingFlow {
  public:
   GrowingFlow(const Problem& problem, const Classes& classes, const CostScale& scale,
               const Network& network, const Context& context)
-      : scale_(scale), network_(network), context_(context), fixed_(network.arcs().size()), complete_(problem.calipers.empty() && problem.anti_exact.empty() && problem.points != nullptr) {
+      : scale_(scale),
+        network_(network),
+        context_(context),
+        fixed_(network.arcs().size()),
+        complete_(problem.calipers.empty() && problem.anti_exact.empty() &&
+                  problem.points != nullptr) {
     const Context builders = network.nodes() > 1000 ? context : context.serial();
     builders.for_each(2, [&](std::size_t side, int) {
       indexes_[side] = make_index(problem, classes, static_cast<Side>(side), scale);
@@ -48,7 +53,9 @@ class GrowingFlow {
 
  private:
   Wide reduced(const Arc& arc) const { return flow_.reduced_cost(arc); }
-  Wide price(Side side, Index c) const { return sign(side) * flow_.potential[network_.node(side, c)]; }
+  Wide price(Side side, Index c) const {
+    return sign(side) * flow_.potential[network_.node(side, c)];
+  }
 
   void start() {
     if (std::optional<Start> start = run_auction(network_, scale_, indexes_, complete_, context_)) {
@@ -78,7 +85,8 @@ class GrowingFlow {
         shortlist.reset(most, limit - price(side, c), kToleranceBits);
         targets.search(c, shortlist);
         for (const Offer& offer : shortlist.offers()) {
-          pieces[begin / kPiece].push_back(network_.link(side, c, offer.target, scale_(offer.cost)));
+          pieces[begin / kPiece].push_back(
+              network_.link(side, c, offer.target, scale_(offer.cost)));
         }
       }
     });

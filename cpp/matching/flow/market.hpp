@@ -58,7 +58,6 @@ class Market {
   // A price that has since fallen is missed here, and found by the search for improving links.
   Wide beyond(Index c) const { return beyond_[c]; }
 
-
  private:
   static constexpr Index kListed = 8;
 

@@ -92,7 +92,8 @@ void reoptimise(const std::vector<Arc>& arcs, Flow& flow, const Context& context
   std::ranges::transform(order, residual.begin(), [&](std::size_t r) {
     const Arc& arc = arcs[r / 2];
     const Wide cost = flow.reduced_cost(arc);
-    return r % 2 == 0 ? Arc{arc.to, arc.from, room(r), cost} : Arc{arc.from, arc.to, room(r), -cost};
+    return r % 2 == 0 ? Arc{arc.to, arc.from, room(r), cost}
+                      : Arc{arc.from, arc.to, room(r), -cost};
   });
   check_range(nodes, arcs);
 

@@ -8,15 +8,15 @@
 
 namespace pymatch {
 
-// A class's price is its potential times this, so a link's reduced cost is its cost plus both prices.
+// A class's price is its potential times this, so a link's reduced cost is its cost plus both
+// prices.
 inline int sign(Side side) { return side == kFocal ? 1 : -1; }
 
 // Flow runs from a hub to a focal class, over a link, and from the other class back to a hub. The
 // nodes are the focal classes, then the others, then the hubs.
 class Network {
  public:
-  Network(const Classes& classes, Index hubs)
-      : classes_(classes), hubs_(hubs) {}
+  Network(const Classes& classes, Index hubs) : classes_(classes), hubs_(hubs) {}
 
   static constexpr std::int64_t kUnlimited = std::int64_t{1} << 40;
 

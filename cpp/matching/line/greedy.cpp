@@ -39,7 +39,8 @@ Solution greedy_line(const Problem& problem, const Line& line, const GreedyDesig
   for (Index rank = 0; rank < line.size(); ++rank) {
     const LineUnit& unit = line[rank];
     if (unit.focal) {
-      choosers.push_back({design.turn[unit.row], unit.row, unit.score, count(others) - 1, count(others)});
+      choosers.push_back(
+          {design.turn[unit.row], unit.row, unit.score, count(others) - 1, count(others)});
     } else {
       others.push_back(unit);
     }

@@ -45,7 +45,8 @@ class Line {
     }
     std::vector<LineUnit> units(total);
     auto next = units.begin();
-    for (Index rank = 0; rank < size(); ++rank) next = std::fill_n(next, copies(rank), units_[rank]);
+    for (Index rank = 0; rank < size(); ++rank)
+      next = std::fill_n(next, copies(rank), units_[rank]);
     return {std::move(units), width_, seed_};
   }
 

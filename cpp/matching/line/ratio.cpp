@@ -99,7 +99,8 @@ class LinkCosts {
 Solution share_partners(const Line& line, Degree degree, const Context& context) {
   std::vector<Index> focal;
   std::vector<Index> others;
-  for (Index rank = 0; rank < line.size(); ++rank) (line[rank].focal ? focal : others).push_back(rank);
+  for (Index rank = 0; rank < line.size(); ++rank)
+    (line[rank].focal ? focal : others).push_back(rank);
   std::vector<Index> links(line.size(), 1);
   LinkCosts costs(links);
   Index seen = 0;
@@ -114,7 +115,8 @@ Solution share_partners(const Line& line, Degree degree, const Context& context)
     }
     costs.add_focal(rank, degree);
     ++k;
-    while (reachable < count(others) && (reachable < seen || line.within(rank, others[reachable]))) {
+    while (reachable < count(others) &&
+           (reachable < seen || line.within(rank, others[reachable]))) {
       ++reachable;
     }
     while (stranded < count(others) &&

@@ -38,7 +38,7 @@ class Shortlist {
 
   // True if the offer entered.
   bool consider(Index target, double cost, Wide scaled_cost, Wide price) {
-const Offer offer{scaled_cost + (scaled_cost >> tolerance_bits_) + price, cost, target};
+    const Offer offer{scaled_cost + (scaled_cost >> tolerance_bits_) + price, cost, target};
     const auto better = [&](const Offer& other) {
       return std::tie(offer.total, offer.target) < std::tie(other.total, other.target);
     };
@@ -125,7 +125,8 @@ std::unique_ptr<CostIndex> index_matrix(const Problem& problem, const Classes& c
 
 inline std::unique_ptr<CostIndex> make_index(const Problem& problem, const Classes& classes,
                                              Side targets, const CostScale& scale) {
-  return (problem.points != nullptr ? index_points : index_matrix)(problem, classes, targets, scale);
+  return (problem.points != nullptr ? index_points : index_matrix)(problem, classes, targets,
+                                                                   scale);
 }
 
 }  // namespace pymatch

@@ -23,17 +23,20 @@ double range_of(const Classes& classes, const Value& value) {
 
 }  // namespace
 
-CostScale::CostScale(const Problem& problem, const Classes& classes, int bits) : largest_(Wide{1} << bits), priority_(Wide{classes.size(kFocal) + classes.size(kOther) + 2} << bits) {
+CostScale::CostScale(const Problem& problem, const Classes& classes, int bits)
+    : largest_(Wide{1} << bits),
+      priority_(Wide{classes.size(kFocal) + classes.size(kOther) + 2} << bits) {
   double distance = problem.matrix.largest;
   for (Index k = 0; k < problem.dimensions; ++k) {
-    distance = std::hypot(distance, range_of(classes, [&](Index r) { return problem.point(r)[k]; }));
+    distance =
+        std::hypot(distance, range_of(classes, [&](Index r) { return problem.point(r)[k]; }));
   }
   double largest = distance;
   for (const Caliper& caliper : problem.calipers) {
     if (caliper.penalty == kInfinity) continue;
-    largest += caliper.surcharge(caliper.values == nullptr
-                                     ? distance
-                                     : range_of(classes, [&](Index r) { return caliper.values[r]; }));
+    largest += caliper.surcharge(
+        caliper.values == nullptr ? distance
+                                  : range_of(classes, [&](Index r) { return caliper.values[r]; }));
   }
   if (!(largest < 0x1p1000)) {
     throw LimitExceeded("The distances pass 1e300. Rescale the covariates or lower the penalty.");

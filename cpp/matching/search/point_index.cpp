@@ -54,14 +54,15 @@ class PointIndex final : public CostIndex {
   }
 
  private:
-  // Level 0 holds the points. Lane l of node n stands for point or node 32 n + l of the level below.
+  // Level 0 holds the points. Lane l of node n stands for point or node 32 n + l of the level
+  // below.
   struct Level {
     Index children = 0;
     std::vector<Lanes> low;  // nodes x axes
     std::vector<Lanes> high;
     std::vector<double> lowest;  // the lowest price in each child
-    std::vector<double> base;   // the lowest price in each node
-    std::vector<Lanes> markup;  // each child's lowest price, less the base
+    std::vector<double> base;    // the lowest price in each node
+    std::vector<Lanes> markup;   // each child's lowest price, less the base
   };
 
   struct Visit {
@@ -73,7 +74,9 @@ class PointIndex final : public CostIndex {
   // Median splits on the most useful axis, placed so that every node is full but the last.
   void split(std::span<Index> targets, const std::vector<float>& values) const {
     if (count(targets) <= kLanes) return;
-    const auto value = [&](Index c, Index axis) { return values[std::size_t{1} * c * axes_ + axis]; };
+    const auto value = [&](Index c, Index axis) {
+      return values[std::size_t{1} * c * axes_ + axis];
+    };
     Index best = 0;
     float best_worth = -1;
     const std::size_t step = targets.size() / 64 + 1;
@@ -98,7 +101,8 @@ class PointIndex final : public CostIndex {
     std::vector<std::pair<float, Index>> keyed;
     keyed.reserve(targets.size());
     for (const Index c : targets) keyed.emplace_back(value(c, best), c);
-    std::ranges::nth_element(keyed, keyed.begin() + half, {}, [](const auto& k) { return k.first; });
+    std::ranges::nth_element(keyed, keyed.begin() + half, {},
+                             [](const auto& k) { return k.first; });
     std::ranges::transform(keyed, targets.begin(), [](const auto& k) { return k.second; });
     split(targets.first(half), values);
     split(targets.subspan(half), values);
@@ -108,9 +112,11 @@ class PointIndex final : public CostIndex {
     for (Index children = count(order_); levels_.empty() || children > 1;) {
       const std::size_t nodes = (children + kLanes - 1) / kLanes;
       const bool points = levels_.empty();
-      Level level{children, std::vector<Lanes>(nodes * axes_),
+      Level level{children,
+                  std::vector<Lanes>(nodes * axes_),
                   std::vector<Lanes>(points ? 0 : nodes * axes_),
- std::vector<double>(nodes * kLanes, kInfinity), std::vector<double>(nodes),
+                  std::vector<double>(nodes * kLanes, kInfinity),
+                  std::vector<double>(nodes),
                   std::vector<Lanes>(nodes)};
       for (std::size_t slot = 0; slot < nodes * kLanes; ++slot) {
         const std::size_t child = std::min<std::size_t>(slot, children - 1);  // pad with the last

@@ -61,9 +61,13 @@ def estimate_effect(
     name = _choose(match, imputation, _checks.choice("variance", variance, VARIANCES))
     corrected = bias_correction is not None and bias_correction is not False
     if neighbours is not None and name != "abadie_imbens":
-        raise InputError(f'neighbours= belongs to variance="abadie_imbens", not {name!r}. Leave it out.')
+        raise InputError(
+            f'neighbours= belongs to variance="abadie_imbens", not {name!r}. Leave it out.'
+        )
     if folds is not None and not corrected and name != "wild":
-        raise InputError("folds= belongs to an outcome model. Add bias_correction=, or leave it out.")
+        raise InputError(
+            "folds= belongs to an outcome model. Add bias_correction=, or leave it out."
+        )
     seed = study.seed if rng is None else _checks.seed_from(rng)
     folds = 5 if folds is None else _checks.whole("folds", folds, least=2)
 

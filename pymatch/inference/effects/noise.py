@@ -39,7 +39,9 @@ def within_sets(imputation: Imputation, y: Floats) -> Noise:
     variances = sum_by(group, values**2, len(sizes)) / np.maximum(sizes - 1, 1)
     pooled = float(np.average(variances[several], weights=sizes[several]))
     counts = sum_by(member, several[group] * 1.0, len(y))
-    by_unit = np.where(counts > 0, sum_by(member, variances[group], len(y)) / np.maximum(counts, 1), pooled)
+    by_unit = np.where(
+        counts > 0, sum_by(member, variances[group], len(y)) / np.maximum(counts, 1), pooled
+    )
     borrows = imputation.target & (imputation.lent == 0)
     by_unit[borrows] = np.where(several, variances, pooled)[imputation.own_neighbourhood[borrows]]
     return Noise(pooled, float(variances[several].mean()), by_unit)

@@ -52,9 +52,13 @@ class Assignments(Displayed):
     def support(self, *, limit: int = 2**16) -> tuple[NDArray[np.int8], Floats]:
         """Every assignment, one to a row, and the probability of each."""
         with working("Listing", progress=False) as work:
-            listed = sampler.list_support(self._blocks, min(_checks.whole("limit", limit), 2**26), work)
+            listed = sampler.list_support(
+                self._blocks, min(_checks.whole("limit", limit), 2**26), work
+            )
         if listed is None:
-            raise LimitError(f"There are over {limit:,} assignments. Use sample(), or raise limit=.")
+            raise LimitError(
+                f"There are over {limit:,} assignments. Use sample(), or raise limit=."
+            )
         self._require_room(len(listed))
         return listed.assignments(0, len(listed)).view(np.int8), listed.probabilities()
 

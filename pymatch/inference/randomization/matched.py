@@ -110,5 +110,11 @@ def randomization_test(
         )
     quick = isinstance(tester, LinearTester)
     return conclude(
-        tester, reference, alternative=alternative, effect=effect, name=name, quick=quick, notes=notes
+        tester,
+        reference,
+        alternative=alternative,
+        effect=effect,
+        name=name,
+        quick=quick,
+        notes=notes,
     )

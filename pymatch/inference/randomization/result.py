@@ -78,7 +78,9 @@ class RandomizationResult(Displayed):
             "monte_carlo": f"Monte Carlo, {size:,} draws, rng={self.seed}",
             "normal": "normal approximation",
         }
-        error = f" (Monte Carlo error {self.monte_carlo_error:.2g})" * (self.method == "monte_carlo")
+        error = f" (Monte Carlo error {self.monte_carlo_error:.2g})" * (
+            self.method == "monte_carlo"
+        )
         facts: list[tuple[str, Any]] = [
             ("null", TITLES[self.null]),
             ("method", methods[self.method]),

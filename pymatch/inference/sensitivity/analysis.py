@@ -59,7 +59,9 @@ class _Bounds:
         odds = gamma if self._chances is None else gamma**2
         level = alpha / (1 + (alternative == "two-sided")) if self._conservative else None
         greater, less = (
-            1.0 if alternative == other else worst_pvalue(*self._candidates(effect, sign), odds, level)
+            1.0
+            if alternative == other
+            else worst_pvalue(*self._candidates(effect, sign), odds, level)
             for sign, other in ((1, "less"), (-1, "greater"))
         )
         return greater, less

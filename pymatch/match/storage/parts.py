@@ -59,7 +59,9 @@ def _decode_study(entry: Entry) -> Study:
         probability = _array(scores["probability"], np.float64, treated.shape, 0, 1)
         model = Propensity(probability, scores["source"], logit)
     labels = (entry["formula"], entry["treatment"], tuple(entry["variables"]))
-    return Study(data, *labels, treated, included, Covariates(names, terms, values), model, entry["seed"])
+    return Study(
+        data, *labels, treated, included, Covariates(names, terms, values), model, entry["seed"]
+    )
 
 
 def _encode_distance(setup: Setup) -> Any:
@@ -83,7 +85,9 @@ def _decode_distance(entry: Any, study: Study) -> Any:
     if "score" in entry:
         return Score(_series(entry["score"], study))
     if "widths" in entry:
-        return Scaled(dict(zip(study.covariates.names, entry["widths"], strict=True)), entry["norm"])
+        return Scaled(
+            dict(zip(study.covariates.names, entry["widths"], strict=True)), entry["norm"]
+        )
     if "dense" in entry:
         return entry["dense"]
     from scipy import sparse
@@ -126,7 +130,10 @@ def encode_structure(structure: Structure) -> Entry:
     if isinstance(structure, Strata):
         return {"sets": structure.sets.of_row, "measured": structure.measured}
     links = {name: getattr(structure, name) for name in ("seeker", "partner", "distance", "weight")}
-    return links | {"full": structure.full, "pool": structure.pool and encode_structure(structure.pool)}
+    return links | {
+        "full": structure.full,
+        "pool": structure.pool and encode_structure(structure.pool),
+    }
 
 
 def decode_structure(entry: Entry, setup: Setup) -> Structure:
@@ -139,7 +146,9 @@ def decode_structure(entry: Entry, setup: Setup) -> Structure:
 
 def _decode_links(entry: Entry, setup: Setup) -> Linked:
     shape, treated = (len(entry["seeker"]),), setup.study.treated
-    seeker, partner = (_array(entry[k], np.int32, shape, 0, len(treated) - 1) for k in ("seeker", "partner"))
+    seeker, partner = (
+        _array(entry[k], np.int32, shape, 0, len(treated) - 1) for k in ("seeker", "partner")
+    )
     if (treated[seeker] == treated[partner]).any():
         raise ValueError("a link joins two units of one group")
     distance, weight = (_array(entry[k], np.float64, shape, 0) for k in ("distance", "weight"))

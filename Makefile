@@ -1,0 +1,53 @@
+# Everything is installed into .venv, and built under build/.
+PYTHON ?= python3
+WERROR ?= OFF
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+
+BIN := .venv/bin
+CPP := $(shell find cpp bindings -name '*.cpp' -o -name '*.hpp')
+SOURCES := $(CPP) $(wildcard bindings/*.p??) $(shell find CMakeLists.txt cpp bindings -name CMakeLists.txt)
+# rpy2 is installed only where R is, and its version must suit R's.
+R_EXTRA = $(shell Rscript -e 'cat(if (getRversion() < "4.5") ",r-legacy" else ",r")' 2>/dev/null)
+INSTALL = $(BIN)/python -m pip install --quiet -C cmake.define.PYMATCH_WERROR=$(WERROR)
+
+.PHONY: demo test test-python test-cpp lint format benchmarks reproduce
+
+demo: .venv/product
+	$(BIN)/pymatch demo
+
+test: test-cpp test-python
+
+test-python: .venv/tools
+	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadgroup
+
+test-cpp: .venv/tools
+	$(BIN)/cmake -S . -B build/sanitized -G Ninja -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS=-g1 \
+	  -DPYMATCH_SANITIZE=ON -DPYMATCH_WERROR=$(WERROR) -DPython_EXECUTABLE=$(CURDIR)/$(BIN)/python
+	$(BIN)/cmake --build build/sanitized
+	$(BIN)/ctest --test-dir build/sanitized --output-on-failure --parallel 4
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/cython-lint bindings
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+
+format: .venv/tools
+	$(BIN)/ruff check --select I --fix .
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CPP)
+
+benchmarks reproduce: .venv/tools
+	$(BIN)/python -m $@
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/product: pyproject.toml $(SOURCES) | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/tools: pyproject.toml $(SOURCES) | $(BIN)/python
+	$(INSTALL) --editable '.[test,lint$(R_EXTRA)]'
+	touch .venv/product $@

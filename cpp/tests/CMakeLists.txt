@@ -1,0 +1,6 @@
+foreach(name context matching sampling weights)
+  add_executable(${name}_test ${name}_test.cpp)
+  target_compile_options(${name}_test PRIVATE ${PYMATCH_WARNINGS})
+  target_link_libraries(${name}_test PRIVATE pymatch_core)
+  add_test(NAME ${name} COMMAND ${name}_test)
+endforeach()

@@ -1,0 +1,68 @@
+#include <algorithm>
+#include <numeric>
+
+#include "matching/designs.hpp"
+#include "matching/line/frontier.hpp"
+#include "tests/support.hpp"
+
+using namespace pymatch;
+
+// The most pairs and then the least total, as (-pairs, total), by trying every matching.
+std::pair<int, double> best_pairs(const Problem& problem, Index row, unsigned used) {
+  if (row == problem.rows) return {0, 0};
+  auto best = best_pairs(problem, row + 1, used);
+  for (Index other = 0; other < problem.rows && problem.focal[row]; ++other) {
+    if (problem.focal[other] || (used >> other & 1) || problem.cost(row, other) == kInfinity)
+      continue;
+    const auto [pairs, rest] = best_pairs(problem, row + 1, used | 1U << other);
+    best = std::min(best, {pairs - 1, rest + problem.cost(row, other)});
+  }
+  return best;
+}
+
+void pairs_equal_brute_force(std::uint64_t seed) {
+  const Study study(seed, 2 + seed % 9, 1 + seed % 5 / 3);
+  const Solution found = match(study.problem, PairDesign{}, Context());
+  const auto [pairs, least] = best_pairs(study.problem, 0, 0);
+  CHECK(count(found.links) == -pairs && close(total(found), least));
+}
+
+// A second coordinate that never varies sends the same problem to the flow and the search tree.
+void the_line_equals_the_flow(std::uint64_t seed) {
+  const Study line(seed, 400, 1);
+  std::vector<double> padded;
+  for (const double x : line.points) padded.insert(padded.end(), {x, 0});
+  Problem plane = line.problem;
+  plane.points = padded.data();
+  plane.dimensions = 2;
+  std::vector<Index> turn(400);
+  std::iota(turn.begin(), turn.end(), 0);
+  const FullDesign full{.degree = {Degree{1, 400}, Degree{1, 400}}};
+  const Context context(2);
+  for (const Design& design : std::vector<Design>{PairDesign{}, PairDesign{.ratio = {2, 3}}, full,
+                                                  GreedyDesign{turn.data(), 2, 400}}) {
+    CHECK(close(total(solve(line.problem, design, context)), total(solve(plane, design, context))));
+  }
+  const std::vector<double> steps = frontier_steps(line.problem, context);
+  const Solution subset = match(plane, PairDesign{.ratio = {}, .pairs = 100}, context);
+  CHECK(close(std::reduce(steps.begin(), steps.begin() + 100), total(subset)));
+}
+
+void a_radius_holds_exactly_its_pairs(std::uint64_t seed) {
+  const Study study(seed, 300, 3);
+  Index within = 0;
+  for (Index a = 0; a < 300; ++a) {
+    for (Index b = 0; b < 300; ++b) {
+      within += study.focal[a] && !study.focal[b] && study.problem.cost(a, b) <= 0.3;
+    }
+  }
+  CHECK(count(match(study.problem, RadiusDesign{.radius = 0.3}, Context(2)).links) == within);
+}
+
+int main() {
+  for (std::uint64_t seed = 0; seed < 600; ++seed) pairs_equal_brute_force(seed);
+  for (std::uint64_t seed = 0; seed < 6; ++seed) {
+    the_line_equals_the_flow(seed);
+    a_radius_holds_exactly_its_pairs(seed);
+  }
+}

@@ -1,0 +1,89 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import pymatch as pm
+from tests.support.problems import confounded
+
+
+@pytest.fixture
+def ax():
+    axes = Figure(layout="constrained").subplots()
+    yield axes
+    axes.figure.savefig(io.BytesIO())
+
+
+@pytest.fixture(scope="module")
+def data():
+    return confounded(400).assign(kind=["$a_$", "b"] * 200)
+
+
+def test_love(ax, data):
+    match = pm.full_match("z ~ x0 + x1 + kind", data)
+    assert pm.plots.love(match, ax=ax) is ax
+    table = match.balance().table.abs().sort_values("smd_before", kind="stable")
+    np.testing.assert_allclose(ax.lines[1].get_xdata(), table.smd_after)
+    assert ax.get_yticklabels()[-1].get_text() == "x0"
+
+
+def test_overlap_counts_every_unit(ax, data):
+    pm.plots.overlap(pm.pair_match("z ~ x0", data), ax=ax)
+    treated = data.z.sum()
+    assert [p.get_data().values.sum() for p in ax.patches] == [
+        treated,
+        treated,
+        treated - 400,
+        -treated,
+    ]
+
+
+@pytest.mark.parametrize("column", ["x0", "kind"])
+def test_distributions_hold_each_whole_group(ax, data, column):
+    pm.plots.distribution(pm.full_match("z ~ x0", data), column, ax=ax)
+    totals = [
+        line.get_ydata()[-1] if column == "x0" else line.get_xdata().sum() for line in ax.lines
+    ]
+    assert totals == pytest.approx([1] * 4)
+
+
+@pytest.mark.parametrize("design", [pm.full_match, pm.subclass_match, pm.synthetic_match])
+def test_set_sizes_count_every_set(ax, data, design):
+    match = design("z ~ x0", data)
+    assert (
+        sum(bar.get_height() for bar in pm.plots.set_sizes(match, ax=ax).patches)
+        == match.edges.set.nunique()
+    )
+
+
+def test_null_distributions_are_densities(ax, data):
+    match = pm.pair_match("z ~ x0", data)
+    tests = [
+        pm.randomization_test(match, data.y > 0, null=n, rng=1)
+        for n in ("uniform", "covariate", "match")
+    ]
+    pm.plots.null_distributions(tests, ax=ax)
+    assert [p.get_data().values @ np.diff(p.get_data().edges) for p in ax.patches] == pytest.approx(
+        [1] * 3
+    )
+    assert ax.lines[-1].get_xdata()[0] == tests[0].statistic
+
+
+def test_sensitivity_crosses_the_level_at_the_threshold(ax, data):
+    bounds = pm.sensitivity(pm.pair_match("z ~ x0", data), data.y + data.z)
+    gammas, pvalues = pm.plots.sensitivity(bounds, ax=ax).lines[0].get_data()
+    assert np.interp(bounds.threshold(), gammas, pvalues) == pytest.approx(0.05)
+
+
+def test_an_optimal_match_ends_the_frontier(ax, data):
+    curve, point = pm.plots.frontier(pm.pair_match("z ~ x0", data), ax=ax).lines
+    np.testing.assert_allclose(curve.get_xydata()[-1], point.get_xydata()[0])
+
+
+def test_radius_plots(ax, data):
+    match = pm.synthetic_match("z ~ x0 + x1", data, radius=0.3)
+    distances, shares = pm.plots.nearest_distances(match, ax=ax).lines[0].get_data()
+    assert shares[distances <= 0.3][-1] == pytest.approx(pm.unit_table(match).feasible.mean())
+    estimates = pm.plots.feasibility(match, "y", ax=Figure().subplots()).lines[0].get_ydata()
+    assert estimates[-1] == pytest.approx(pm.estimate_effect(match, "y").estimate)
