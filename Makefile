@@ -21,7 +21,7 @@ test-python: .venv/tools
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadgroup
 
 test-cpp: .venv/tools
-	$(BIN)/cmake -S . -B build/sanitized -G Ninja -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS=-g1 \
+	$(BIN)/cmake -S . -B build/sanitized -G Ninja -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS='-Og -g1' \
 	  -DPYMATCH_SANITIZE=ON -DPYMATCH_WERROR=$(WERROR) -DPython_EXECUTABLE=$(CURDIR)/$(BIN)/python
 	$(BIN)/cmake --build build/sanitized
 	$(BIN)/ctest --test-dir build/sanitized --output-on-failure --parallel 4

@@ -3,7 +3,7 @@
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -16,9 +16,9 @@ def rows_of(mask: Flags) -> Rows:
     return np.flatnonzero(mask).astype(np.int32)
 
 
-def sum_by(group: Rows, values: Floats, groups: int) -> Floats:
+def sum_by(group: Rows | Counts, values: ArrayLike, groups: int) -> Floats:
     """The sum of `values` in each group."""
-    return np.bincount(group, values, groups).astype(np.float64, copy=False)
+    return np.bincount(group, np.asarray(values), groups).astype(np.float64, copy=False)
 
 
 def positions_within(sizes: Counts) -> Counts:

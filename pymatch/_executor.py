@@ -37,7 +37,7 @@ def run_tasks(
     if executor is None:
         return [function(*task) for task in tasks]
     options = {"pure": False} if _is_dask(executor) else {}
-    futures = []
+    futures: list[Any] = []
     try:
         futures.extend(executor.submit(function, *task, **options) for task in tasks)
         return [future.result() for future in futures]

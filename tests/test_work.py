@@ -57,7 +57,8 @@ def test_every_instruction_set_gives_the_same_results():
     program = (
         "import pymatch as pm; d = pm.simulate.demo_study(3000); F = 'treat ~ age + bmi + income'\n"
         "print(pm.pair_match(F, d, distance='mahalanobis').edges.control_row.tolist())\n"
-        "print(pm.randomization_test(pm.pair_match(F, d), 'outcome', rng=1).null_distribution.tolist())"
+        "test = pm.randomization_test(pm.pair_match(F, d), 'outcome', rng=1)\n"
+        "print(test.null_distribution.tolist())"
     )
     outputs = {
         subprocess.check_output(

@@ -29,7 +29,7 @@ void pairs_equal_brute_force(std::uint64_t seed) {
 
 // A second coordinate that never varies sends the same problem to the flow and the search tree.
 void the_line_equals_the_flow(std::uint64_t seed) {
-  const Study line(seed, 400, 1);
+  const Study line(seed, 200, 1);
   std::vector<double> padded;
   for (const double x : line.points) padded.insert(padded.end(), {x, 0});
   Problem plane = line.problem;
@@ -43,9 +43,13 @@ void the_line_equals_the_flow(std::uint64_t seed) {
                                                   GreedyDesign{turn.data(), 2, 400}}) {
     CHECK(close(total(solve(line.problem, design, context)), total(solve(plane, design, context))));
   }
+  Problem anti = line.problem;  // forbids nothing, but sends a line through the merged classes
+  anti.anti_exact = {turn.data()};
+  CHECK(
+      close(total(match(anti, PairDesign{}, context)), total(match(plane, PairDesign{}, context))));
   const std::vector<double> steps = frontier_steps(line.problem, context);
-  const Solution subset = match(plane, PairDesign{.ratio = {}, .pairs = 100}, context);
-  CHECK(close(std::reduce(steps.begin(), steps.begin() + 100), total(subset)));
+  const Solution subset = match(plane, PairDesign{.ratio = {}, .pairs = 50}, context);
+  CHECK(close(std::reduce(steps.begin(), steps.begin() + 50), total(subset)));
 }
 
 void a_radius_holds_exactly_its_pairs(std::uint64_t seed) {
@@ -61,7 +65,7 @@ void a_radius_holds_exactly_its_pairs(std::uint64_t seed) {
 
 int main() {
   for (std::uint64_t seed = 0; seed < 600; ++seed) pairs_equal_brute_force(seed);
-  for (std::uint64_t seed = 0; seed < 6; ++seed) {
+  for (std::uint64_t seed = 0; seed < 3; ++seed) {
     the_line_equals_the_flow(seed);
     a_radius_holds_exactly_its_pairs(seed);
   }

@@ -15,7 +15,7 @@ def link_costs(problem: Problem, focal: Rows, other: Rows) -> Floats:
 def synthetic_weights(
     problem: Problem, focal: Rows, other: Rows, closest: bool, work: Work
 ) -> tuple[Floats, int]:
-    """Each link's weight, and the number of sets whose weights are optimal but not the unique ones."""
+    """Each link's weight, and the number of sets that missed the unique optimum."""
 
 def frontier_steps(problem: Problem, work: Work) -> Floats:
     """What each further pair adds to the least total, on one score."""

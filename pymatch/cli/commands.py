@@ -68,7 +68,8 @@ def demo(
         if as_json:
             print(json.dumps(analysis.summary() | {"true_effect": DEMO_EFFECT}))
             return
-        timing = f"Matching took {matched - start:.2f} s, and the tests {time.perf_counter() - matched:.2f} s."
+        tested = time.perf_counter()
+        timing = f"Matching took {matched - start:.2f} s, and the tests {tested - matched:.2f} s."
         print(f"A simulated study of {size:,} units with poor overlap.\n\n{analysis.text()}")
         print(f"\nThe true effect is {DEMO_EFFECT:g}. {timing}")
 
@@ -158,7 +159,7 @@ def validate(
         print(table_text(table.drop(columns="note").set_index(["package", "quantity"])))
         print(
             *(
-                f"\n{row.package}, {row.quantity}: {row.note}"
+                f"\n{row.package!s}, {row.quantity!s}: {row.note!s}"
                 for row in table.itertuples()
                 if row.note
             )

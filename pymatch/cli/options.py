@@ -131,7 +131,8 @@ def given(group: Any) -> dict[str, Any]:
 
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
     """Shows Typer the fields of each parameter that is one of the groups."""
-    groups, flat = {}, []
+    groups = {}
+    flat: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
         if parameter.annotation in GROUPS:
             groups[name] = parameter.annotation

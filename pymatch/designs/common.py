@@ -128,8 +128,8 @@ class Call:
             left[rows] = False
         if missed := np.count_nonzero(left):
             self.note(
-                f"{missed:,} of {np.count_nonzero(target):,} {group_names(setup)[2]} are unmatched, "
-                f"so the estimand changed: it is the effect on those matched, not the "
+                f"{missed:,} of {np.count_nonzero(target):,} {group_names(setup)[2]} are "
+                f"unmatched, so the estimand changed: it is the effect on those matched, not the "
                 f"{setup.estimand}. See `unmatched` for the reasons."
             )
 
@@ -139,7 +139,7 @@ class Call:
         seekers, partners = setup.problem.group_sizes()[order]
         short = (seekers * each > partners) & (partners > 0)
         if short.any():
-            seeker_name, partner_name = group_names(setup)[:2][order]
+            seeker_name, partner_name = list(group_names(setup))[:2][order]
             where = f" in {short.sum():,} of the exact strata" if setup.exact else ""
             self.note(
                 f"{seekers[short].sum():,} {seeker_name}{where} need "

@@ -80,9 +80,9 @@ def nearest_match(
     call.note_left_out(setup, [seeker])
     if ratio > 1:
         call.note_short_sets(setup, seeker, ratio)
-    own = {"ratio": ratio, "replace": replace}
+    own: dict[str, Any] = {"ratio": ratio, "replace": replace}
     if reuse < rows:
-        own |= {"order": order} | ({"reuse_limit": reuse} if replace else {})  # type: ignore[dict-item]
+        own |= {"order": order} | ({"reuse_limit": reuse} if replace else {})
     structure = Linked(setup, seeker, partner, distance)
     return Match("nearest", structure, options=own, notes=tuple(call.notes), _rule=rule)
 
@@ -110,9 +110,8 @@ def reversed_roles(problem: Problem) -> Problem:
         from scipy import sparse
 
         shape = (len(matrix.row_starts) - 1, int(matrix.position[~problem.focal].max()) + 1)
-        flipped = sparse.csr_array(
-            (matrix.values, matrix.columns, matrix.row_starts), shape
-        ).T.tocsr()
+        parts: Any = (matrix.values, matrix.columns, matrix.row_starts)
+        flipped = sparse.csr_array(parts, shape).T.tocsr()
         matrix = changed(
             matrix,
             values=flipped.data,

@@ -136,7 +136,7 @@ def _match(
         raise InputError("A Dask DataFrame runs on a Dask Client. Give one as executor=, or none.")
     compute = functools.partial(dask.compute, scheduler=executor)
     score, treatment = _score_column(options), parse_formula(formula, empty).treatment
-    exact = [column.name for column in table.columns(empty, options["exact"], "exact")]
+    exact = [str(column.name) for column in table.columns(empty, options["exact"], "exact")]
     used = [column.name for column in table.columns(empty, [treatment, score, *exact], "The match")]
     for name in {"set", "weights", ROW} & set(empty.columns):
         raise InputError(f"data has a column {name!r}, which the match would overwrite. Rename it.")

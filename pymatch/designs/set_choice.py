@@ -5,6 +5,7 @@ rounding; small strata are settled here by integer programming.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def choose_sets(
 
 
 def _best_centres(cost: Floats, least: int, most: int) -> tuple[Flags, float] | None:
-    """The rows of `cost` that get a set, and a lower bound on the total. None if it takes too long."""
+    """The rows of `cost` that get a set, and a bound on the total. None if it takes too long."""
     from scipy import optimize, sparse
 
     centre, other = np.nonzero(np.isfinite(cost))
@@ -61,14 +62,13 @@ def _best_centres(cost: Floats, least: int, most: int) -> tuple[Flags, float] | 
         return sparse.csr_array((np.ones(links), (ends, np.arange(links))), shape=(size, links))
 
     by_centre, filled = incidence(centre, centres), sparse.eye_array(centres)
-    rows = sparse.block_array(
-        [
-            [-by_centre, least * filled],
-            [by_centre, -min(most, cost.shape[1]) * filled],
-            [sparse.eye_array(links), -by_centre.T],
-            [incidence(other, cost.shape[1]), None],
-        ]
-    )
+    blocks: Any = [
+        [-by_centre, least * filled],
+        [by_centre, -min(most, cost.shape[1]) * filled],
+        [sparse.eye_array(links), -by_centre.T],
+        [incidence(other, cost.shape[1]), None],
+    ]
+    rows: Any = sparse.block_array(blocks)
     limits = [
         optimize.LinearConstraint(
             rows, ub=np.r_[np.zeros(2 * centres + links), np.ones(cost.shape[1])]
@@ -76,7 +76,7 @@ def _best_centres(cost: Floats, least: int, most: int) -> tuple[Flags, float] | 
     ]
     units = np.ones(links + centres)
     for objective in (-units, np.r_[cost[centre, other] / scale, np.zeros(centres)]):
-        result = optimize.milp(
+        result: Any = optimize.milp(
             objective,
             constraints=limits,
             integrality=np.r_[np.zeros(links, int), np.ones(centres, int)],

@@ -18,10 +18,8 @@ def solve_on(
     parts = _parts(problem, 1 if reaches_across_strata(rule) else task_count(executor))
     tasks = ((problem.take(rows), on_rows(rule, rows), threads) for rows in parts)
     solved = run_tasks(executor, _solve, tasks)
-    seeker, partner = (
-        np.concatenate([rows[part[end]] for rows, part in zip(parts, solved, strict=True)])
-        for end in (0, 1)
-    )
+    seeker = np.concatenate([rows[part[0]] for rows, part in zip(parts, solved, strict=True)])
+    partner = np.concatenate([rows[part[1]] for rows, part in zip(parts, solved, strict=True)])
     order = np.argsort(seeker, kind="stable")
     distance = np.concatenate([part[2] for part in solved])
     return seeker[order], partner[order], distance[order], sum(part[3] for part in solved)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pymatch import _checks
 from pymatch.errors import InputError
+from pymatch.match.balance import DENOMINATORS
 from pymatch.match.result import Match, require_match
 
 
@@ -19,25 +20,23 @@ def compare_matches(matches: Mapping[str, Match], *, statistic: str = "smd") -> 
     if not isinstance(matches, Mapping) or not matches or "before" in matches:
         raise InputError('Give a dict of matches by name, such as {"pairs": a, "full": b}.')
     first = next(iter(matches.values()))
-    columns, denominator = {}, None
+    require_match(first, "compare_matches")
+    denominator = DENOMINATORS[first.estimand]
+    balances = {}
     for name, match in matches.items():
         require_match(match, "compare_matches")
         if not match.treatment.equals(first.treatment):
             raise InputError(f"The match {name!r} is of other rows than the first. Use one table.")
-        balance = match.balance(denominator=denominator)
-        denominator, sizes = balance.denominator, balance.sizes
-        for label, when, kinds in (
-            ("before", "before", ["all"] * 2),
-            (name, "after", sizes.index[1:]),
-        ):
-            counts = {
-                f"{kind} {group}": sizes.loc[row, group]
-                for kind, row in zip(("units:", "effective:"), kinds, strict=True)
-                for group in sizes.columns
-            }
-            column = pd.concat([balance.table[f"{statistic}_{when}"], pd.Series(counts)])
-            columns[label] = column.combine_first(columns[label]) if label in columns else column
-    table = pd.DataFrame(columns).reindex(
-        dict.fromkeys(n for c in list(columns.values())[1:] for n in c.index)
-    )
-    return pd.concat([table.drop(list(counts)), table.loc[list(counts)]]).rename_axis("covariate")
+        balances[name] = match.balance(denominator=denominator)
+    before = pd.concat([each.table[f"{statistic}_before"] for each in balances.values()])
+    table = before[~before.index.duplicated()].to_frame("before")
+    for name, balance in balances.items():
+        table[name] = balance.table[f"{statistic}_after"]
+    sizes = [balance.sizes for balance in balances.values()]
+    for label, row in (("units", "matched"), ("effective", "effective")):
+        for group in ("treated", "control"):
+            table.loc[f"{label}: {group}"] = [
+                sizes[0][group]["all"],
+                *(s[group][row] for s in sizes),
+            ]
+    return table

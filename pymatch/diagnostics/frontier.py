@@ -26,7 +26,7 @@ def frontier(match: Match, *, points: int = 20) -> pd.DataFrame:
             most = len(kernels.solve(problem, PairRule(), work)[0])
             pairs = np.unique(np.ceil(np.linspace(0, most, points + 1)[1:])).astype(np.int64)
             totals = np.array(
-                [kernels.solve(problem, PairRule(pairs=k), work)[2].sum() for k in pairs]
+                [kernels.solve(problem, PairRule(pairs=int(k)), work)[2].sum() for k in pairs]
             )
     columns = {"total_distance": totals, "mean_distance": totals / pairs}
     return pd.DataFrame(columns, index=pd.Index(pairs, name="pairs"))

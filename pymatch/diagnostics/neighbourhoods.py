@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -126,7 +127,7 @@ def _summary(
     match: Match, linked: Linked, outcome: Column | None, variance: str
 ) -> dict[str, float]:
     imbalance, lent = _imbalance(linked), imputation_of(linked).lent
-    row = {
+    row: dict[str, Any] = {
         "units": len(imbalance),
         "mean_imbalance": float(imbalance.mean()),
         "median_imbalance": float(np.median(imbalance)),

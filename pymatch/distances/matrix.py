@@ -13,7 +13,7 @@ from pymatch.study.study import Study
 
 
 def read_matrix(given: Any, study: Study, *, treated_down: bool) -> Matrix:
-    """With `treated_down` false the result is transposed, for designs whose focal units are controls."""
+    """Without `treated_down` the result is transposed, for when the controls are focal."""
     treated, control = study.treated, study.control
     shape = (int(treated.sum()), int(control.sum()))
     if np.shape(given) != shape:

@@ -1,5 +1,7 @@
 """Turns covariates into points whose plain distances are the ones asked for."""
 
+from typing import Any
+
 import numpy as np
 
 from pymatch import _checks
@@ -79,15 +81,15 @@ def column_widths(covariates: Covariates, spec: Scaled) -> Floats:
     widths = np.where(spread > 0, spread / 5, 1.0)
     terms = {term.name: term.columns for term in covariates.terms}
     known = {name: range(j, j + 1) for j, name in enumerate(covariates.names)} | terms
-    given = spec.widths
+    given: Any = spec.widths
     if given is None:
         return widths
     if hasattr(given, "keys"):
-        named = dict(given)  # type: ignore[arg-type]
-    elif np.ndim(given) == 0:  # type: ignore[arg-type]
+        named = dict(given)
+    elif np.ndim(given) == 0:
         named = dict.fromkeys(terms, given)
-    elif np.shape(given) == (len(terms),):  # type: ignore[arg-type]
-        named = dict(zip(terms, given, strict=True))  # type: ignore[arg-type]
+    elif np.shape(given) == (len(terms),):
+        named = dict(zip(terms, given, strict=True))
     else:
         raise InputError(
             f"widths={given!r} does not fit the {len(terms)} covariates. Give a dict by name."

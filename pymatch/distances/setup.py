@@ -135,7 +135,7 @@ class Setup:
             if not self.on_score:
                 if caliper.sd:
                     raise InputError(
-                        "A caliper on this distance has no standard deviation. Give it in raw units."
+                        "A caliper on this distance has no standard deviation. Use raw units."
                     )
                 return Limit("distance", None, float(caliper.width), penalty)
             on = None

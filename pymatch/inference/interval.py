@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from pymatch import _checks
-from pymatch._arrays import Floats
+from pymatch._arrays import Floats, sum_by
 from pymatch._display import figure
 
 ALTERNATIVES = ("two-sided", "greater", "less")
@@ -62,7 +62,7 @@ class Breakpoints:
         rises = slope[~flat] < 0
         size = len(self._effects) + 2  # with a place for each infinity
         rising, falling = (
-            np.bincount(place + 1, weight[~flat] * which, size) for which in (rises, ~rises)
+            sum_by(place + 1, weight[~flat] * which, size) for which in (rises, ~rises)
         )
         self._effects = np.r_[-np.inf, self._effects, np.inf]
         self._greater = floor + weight[flat & (change >= 0)].sum() + _both_ways(rising, falling)

@@ -92,7 +92,7 @@ def ippw(
     basis, q_name = _variance_basis(study, layout, adjust)
 
     chances = layout.arm_chances(log_odds_of(study, propensity, layout.used)[rows])
-    extreme = layout.totals((np.minimum(*chances) < limit * (1 - 1e-12)) * 1.0) > 0
+    extreme = layout.totals(np.minimum(*chances) < limit * (1 - 1e-12)) > 0
     falls_back, even = extreme[set_of], (layout.sets.treated / layout.sizes)[set_of]
     as_treated = np.where(falls_back, even, chances[0])
     own = np.where(layout.treated, as_treated, -np.where(falls_back, 1 - even, chances[1]))

@@ -38,10 +38,10 @@ class Layout:
 
     @cached_property
     def contrast(self) -> Floats:
-        """What multiplies each aligned outcome when the mean difference is a sum over the treated."""
+        """What multiplies each aligned outcome in the mean difference, as a sum over the treated."""
         return (self.shares * self.sizes / (self.sets.treated * self.sets.controls))[self.set_of]
 
-    def totals(self, values: Floats) -> Floats:
+    def totals(self, values: Floats | Flags) -> Floats:
         return sum_by(self.set_of, values, len(self))
 
     def aligned(self, values: Floats) -> Floats:
@@ -63,7 +63,7 @@ class Layout:
         return (self.sets.treated == 1)[self.set_of]
 
     def lone_chances(self, logit: Floats) -> Floats:
-        """Each row's chance of being the single unit of its set, given its log odds of treatment."""
+        """Each row's chance of being its set's single unit, given its log odds of treatment."""
         log_odds = np.where(self.lone_is_treated, logit, -logit)
         largest = np.full(len(self), -np.inf)
         np.maximum.at(largest, self.set_of, log_odds)

@@ -94,7 +94,8 @@ def interpret(column: "pd.Series[Any]", decimal: str | None, *, forced: bool) ->
             {normalize("NFKC", w).casefold().rstrip(".") for w in words}
         ) < len(set(words)):
             warn(
-                f"Some categories of {column.name!r} differ only in case or punctuation, and are kept apart."
+                f"Some categories of {column.name!r} differ only in case or punctuation, and "
+                "are kept apart."
             )
     spread = np.array([*values, None], dtype=object)[codes]
     numeric = not any(isinstance(value, str) for value in values)
@@ -117,7 +118,7 @@ def _truths(cells: list[Any], words: list[str]) -> list[Any] | None:
 def _numbers(
     name: Any, cells: list[Any], words: list[str], decimal: str | None, forced: bool
 ) -> list[Any] | None:
-    """Stray words are kept among the numbers, for an error that names them if the column is used."""
+    """Stray words stay among the numbers, for an error that names them if the column is used."""
     others = [cell for cell in cells if cell is not None and not isinstance(cell, str)]
     if not all(isinstance(cell, int | float) for cell in others):
         return None

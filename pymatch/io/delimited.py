@@ -54,7 +54,8 @@ def _decode(raw: bytes, encoding: str | None) -> str:
             raise
     text = raw.decode("cp1252")
     warn(
-        'The file is not UTF-8, and is read as encoding="cp1252". If accents look wrong, name another.'
+        'The file is not UTF-8, and is read as encoding="cp1252". If accents look wrong, '
+        "name another."
     )
     return text
 
@@ -163,7 +164,7 @@ def read_delimited(
     # A comma that is both separator and decimal mark is beyond the parser, so all is read as text.
     body = _parse(raw, dtype=object if mark == "," == separator else None, **options)
     padded = _has_leading_zero(raw, separator)
-    if again := [key for key, column in body.items() if _lost_its_text(column, padded)]:
+    if again := [k for k in range(body.shape[1]) if _lost_its_text(body[k], padded)]:
         body[again] = _parse(raw, dtype=object, usecols=again, **options)
     body.index = pd.RangeIndex(place + 2, place + 2 + len(body), name="line")
     return tidy(body, names, mark, forced=decimal is not None)

@@ -35,7 +35,7 @@ def find_header(rows: Sequence[Sequence[str]], header: int | None) -> int:
 def tidy(
     body: pd.DataFrame, names: Sequence[str], decimal: str | None, *, forced: bool
 ) -> pd.DataFrame:
-    """Names the columns, reads their cells, and leaves out wholly empty rows and nameless columns."""
+    """Names the columns, reads their cells, and drops empty rows and empty nameless columns."""
     labels = [" ".join(name.split()) for name in names] + [""] * (body.shape[1] - len(names))
     columns: list[pd.Series[Any]] = []
     for place, (label, (_, column)) in enumerate(zip(labels, body.items(), strict=False)):

@@ -124,7 +124,7 @@ def _read_typed(file: Path, suffix: str, encoding: str | None) -> pd.DataFrame:
             str(file), encoding=encoding
         )
         for name, labels in about.variable_value_labels.items():
-            # A fully labelled code is a category. A 0/1 code, or a number with a few labels, is not.
+            # A fully labelled code is a category. A 0/1 code, or a partly labelled one, is not.
             present = set(frame[name].dropna())
             if present <= labels.keys() and not present <= {0, 1}:
                 frame[name] = frame[name].map(labels).astype("category")

@@ -73,7 +73,8 @@ def _inert(table: pd.DataFrame) -> pd.DataFrame:
         columns.append(column.rename(guard(name)))
     if changed:
         warn(
-            f"A spreadsheet would run {_checks.listing(sorted(changed), 3)}, so an apostrophe precedes each."
+            f"A spreadsheet would run {_checks.listing(sorted(changed), 3)}, so an "
+            "apostrophe precedes each."
         )
     return pd.concat(columns, axis=1)
 
@@ -87,7 +88,7 @@ def _write_sheet(table: pd.DataFrame, stream: BinaryIO) -> None:
     if len(table) > _SHEET_ROWS:
         raise LimitError(f"A sheet cannot hold {len(table):,} rows. Write .csv or .parquet.")
     with pd.ExcelWriter(stream, engine="xlsxwriter") as writer:
-        sheet = writer.book.add_worksheet("table")  # type: ignore[union-attr]
+        sheet = writer.book.add_worksheet("table")
         sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell) if cell[2] else 0)
         table.to_excel(writer, sheet_name="table", index=False)
 

@@ -42,8 +42,8 @@ def love(
     before = before[~before.index.duplicated()].sort_values(kind="stable")
     ax, places = axes(ax, love_height(len(before))), np.arange(len(before))
     ax.plot(before, places, "o", markerfacecolor="white", color=GREY, label="before")
-    for k, (name, each) in enumerate(balances.items()):
-        after, colour = each.smd_after.abs().reindex(before.index), line_style(k)["color"]
+    for k, (name, rows) in enumerate(balances.items()):
+        after, colour = rows.smd_after.abs().reindex(before.index), line_style(k)["color"]
         ax.plot(
             after,
             places,

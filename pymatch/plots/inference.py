@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -37,7 +37,9 @@ def null_distributions(
         raise InputError("Give tests of one statistic on one match, which differ in null= alone.")
     ax = axes(ax)
     for k, test in enumerate(listed):
-        style = line_style(k) | {"label": f"{TITLES[test.null]}, p = {test.pvalue:.2g}"}
+        style: dict[str, Any] = line_style(k) | {
+            "label": f"{TITLES[test.null]}, p = {test.pvalue:.2g}"
+        }
         if test.null_sd == 0:
             ax.axvline(test.null_mean, **style)
         elif test.method == "normal":
@@ -74,7 +76,7 @@ def feasibility(
     variance: str = "pooled",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """From the feasible units (FSATT) to all (SATT): the estimate, or with no outcome the balance."""
+    """From the feasible units (FSATT) to all (SATT): the estimate, or else the balance."""
     path, ax = feasibility_path(match, outcome, variance=variance), axes(ax)
     if outcome is None:
         ax.plot(path.index, path.mean_imbalance, marker=".", label="mean", **line_style(0))

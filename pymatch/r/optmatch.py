@@ -36,7 +36,7 @@ def encode_optmatch(match: Match) -> rds.Encoded:
         )
     controls = ~study.treated & study.included
     omitted = np.bincount(stratum[controls], ~matched[controls], strata)
-    omitted /= np.maximum(np.bincount(stratum[controls], minlength=strata), 1)
+    shares = omitted / np.maximum(np.bincount(stratum[controls], minlength=strata), 1)
     attributes = {
         "class": rds.strings("optmatch", "factor"),
         "contrast.group": rds.logicals(
@@ -47,7 +47,7 @@ def encode_optmatch(match: Match) -> rds.Encoded:
         "exceedances": rds.reals(np.full(strata, match.optimality_gap / strata), by_stratum),
         "min.controls": rds.reals(least, by_stratum),
         "max.controls": rds.reals(most, by_stratum),
-        "omit.fraction": rds.reals(omitted, by_stratum),
+        "omit.fraction": rds.reals(shares, by_stratum),
         "estimand": rds.strings(match.estimand),
     }
     levels = rds.Texts.of_numbers(stratum_of_set + 1, np.arange(1, len(sets) + 1))

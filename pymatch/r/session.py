@@ -26,7 +26,8 @@ def _mismatch(error: Exception) -> DependencyError:
         banner = ""
     version = re.search(r"\d+\.\d+\.\d+", banner)
     return DependencyError(
-        f"rpy2 {importlib.metadata.version('rpy2')} does not work with R {version[0] if version else ''}"
+        f"rpy2 {importlib.metadata.version('rpy2')} does not work with R "
+        f"{version[0] if version else ''}"
         f" ({error}). Under R before 4.5, run `pip install 'rpy2==3.5.17'`; under a later one, "
         f"`pip install --upgrade --force-reinstall rpy2`. {_WITHOUT}"
     )

@@ -140,9 +140,9 @@ def _matchit(validation: _Validation) -> Iterator[_Check]:
     elif greedy and validation.too_large:
         yield _Check("MatchIt", "match", note=_TOO_LARGE)
     else:
-        theirs = validation.run("matchit")
-        check = _compare("MatchIt", "weights", validation.weights, theirs["weights"], 1e-9)
-        yield check.excused(theirs["excuse"][0], "known difference", theirs["excuse"][0])
+        again = validation.run("matchit")
+        check = _compare("MatchIt", "weights", validation.weights, again["weights"], 1e-9)
+        yield check.excused(again["excuse"][0], "known difference", again["excuse"][0])
 
 
 def _matching(validation: _Validation) -> Iterator[_Check]:
@@ -166,7 +166,7 @@ def _matching(validation: _Validation) -> Iterator[_Check]:
         yield _Check("Matching", "estimate", note=note)
         return
     ours, theirs = estimate_effect(match, y, variance="abadie_imbens"), validation.run("matching")
-    note = "Matching shares the weight among tied neighbours, as radius_match does; nearest_match takes one."
+    note = "Matching shares the weight among tied neighbours, and nearest_match takes one."
     for quantity, value in (("estimate", ours.estimate), ("standard error", ours.standard_error)):
         check = _compare("Matching", quantity, value, theirs[quantity], 1e-8)
         yield check.excused(theirs["tied"][0], "known difference", note)

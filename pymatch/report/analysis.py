@@ -172,7 +172,7 @@ def analyse(
 
 
 def _tests(match: Match, outcome: Any, options: dict[str, Any]) -> list[RandomizationResult]:
-    """The test asked for. By default the best that the design supports, and then the simpler ones."""
+    """The test asked for. By default the best that the design supports, then the simpler ones."""
     main = randomization_test(match, outcome, **options)
     if options.get("null", "auto") != "auto":
         return [main]
@@ -181,11 +181,13 @@ def _tests(match: Match, outcome: Any, options: dict[str, Any]) -> list[Randomiz
     elif options.get("method") == "exact":
         options = options | {"method": "auto"}  # their supports are larger
     simpler = {"match": ["covariate", "uniform"], "covariate": ["uniform"]}.get(main.null, [])
-    return [main, *(randomization_test(match, outcome, **options | {"null": n}) for n in simpler)]
+    options.pop("null", None)
+    return [main, *(randomization_test(match, outcome, null=n, **options) for n in simpler)]
 
 
 def _bounds(match: Match, outcome: Any, options: dict[str, Any]) -> Sensitivity:
     sets = match._structure.sets
     if options.get("null", "auto") in ("auto", "match"):
         options["null"] = "covariate" if sets is not None and sets.all_stars else "uniform"
-    return sensitivity(match, outcome, **{"alternative": "two-sided"} | options)
+    options.setdefault("alternative", "two-sided")
+    return sensitivity(match, outcome, **options)

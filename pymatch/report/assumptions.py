@@ -12,7 +12,7 @@ _SCORE = "takes the propensity scores as correct"
 _BY_RESULT = {
     "uniform": "The uniform test takes matched units as equally likely to be treated, which holds "
     "only for exact matches.",
-    "covariate": f"The covariate-adaptive test {_SCORE}, and the match as fixed whoever is treated.",
+    "covariate": f"The covariate-adaptive test {_SCORE}, and the match as fixed.",
     "match": f"The match-adaptive test {_SCORE}, and allows for how treatment shaped the match.",
     "bernoulli": f"The Bernoulli test {_SCORE} for every unit, and does not use the match.",
     "IPPW": f"IPPW {_SCORE}. Effects may differ between units.",

@@ -133,7 +133,7 @@ def synthetic_study(
 def otsu_rai_study(
     size: int = 1000, *, covariates: int = 2, curve: int = 1, rng: _checks.Rng = None
 ) -> pd.DataFrame:
-    """The design of Otsu and Rai that Meng, Smith and Miratrix use: curves 1 to 6, and no effect."""
+    """The design of Otsu and Rai in Meng, Smith and Miratrix: curves 1 to 6, and no effect."""
     size, draw = _start(size, rng)
     if curve not in OTSU_RAI_CURVES:
         raise InputError(f"curve={curve!r} is not known. Give 1 to 6.")

@@ -51,7 +51,8 @@ def run(
         >>> def analyse(data, seed):
         ...     match = pm.pair_match("treat ~ x1 + x2", data, caliper=0.2)
         ...     return {"pairs": pm.estimate_effect(match, "outcome")}
-        >>> pm.simulate.run(pm.simulate.match_adaptive_study, analyse, replicates=5).replicates.item()
+        >>> table = pm.simulate.run(pm.simulate.match_adaptive_study, analyse, replicates=5)
+        >>> table.replicates.item()
         5
     """
     check_executor(executor)

@@ -126,7 +126,7 @@ def _as_factor(series: "pd.Series[Any]") -> "pd.Series[Any]":
 
 def _refuse_stray_words(series: "pd.Series[Any]", found: Counts, labels: "pd.Index[str]") -> None:
     """Text that is nearly all numbers is a numeric column with a mistake, not a factor."""
-    is_word = np.asarray(pd.isna(pd.to_numeric(labels, errors="coerce")))
+    is_word = np.asarray(pd.isna(pd.to_numeric(labels.to_series(), errors="coerce")))
     words, cells = np.count_nonzero(is_word), is_word[found] & (found >= 0)
     lone = cells.sum() == 1 and len(labels) > 2 and len(found) > 10
     if lone or 0 < words <= len(labels) / 10:

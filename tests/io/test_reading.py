@@ -17,7 +17,10 @@ CLEAN = pd.DataFrame(
     }
 )
 TEXT = CLEAN.to_csv(index=False)
-EUROPEAN = "id;treat;income;town\n007;Yes;1.234,5;Málaga\n010;No;;None\n123;No;-20,25;a, b\n124;Yes;1.234.567;Köln\n"
+EUROPEAN = (
+    "id;treat;income;town\n007;Yes;1.234,5;Málaga\n010;No;;None\n"
+    "123;No;-20,25;a, b\n124;Yes;1.234.567;Köln\n"
+)
 FORMS = {
     "clean": TEXT.encode(),
     "byte-order mark": TEXT.encode("utf-8-sig"),
@@ -66,7 +69,7 @@ WRITERS = {
     "sav": lambda path: pyreadstat.write_sav(CLEAN, str(path)),
     "xpt": lambda path: pyreadstat.write_xport(CLEAN, str(path)),
     "rds": lambda path: rdata.write_rds(
-        path, CLEAN.astype({c: object for c in ("id", "treat", "town")})
+        path, CLEAN.astype(dict.fromkeys(("id", "treat", "town"), object))
     ),
     "csv.gz": lambda path: path.write_bytes(gzip.compress(TEXT.encode())),
 }

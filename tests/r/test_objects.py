@@ -41,8 +41,10 @@ def test_matchit_works_on_our_objects(name, lalonde):
         plot(s); plot(m, type = "qq", interactive = FALSE)
         if (!is.null(m$distance)) plot(m, type = "hist")
         rows <- rownames(s$sum.all) != "distance"
-        list(s$sum.all[rows, c(1:4, 6)], s$sum.matched[rows, c(1:4, 6)], MatchIt::match.data(m)$re78,
-             if (is.null(m$match.matrix)) 0 else nrow(MatchIt::get_matches(m)), s$nn["Matched (ESS)", ])
+        list(s$sum.all[rows, c(1:4, 6)], s$sum.matched[rows, c(1:4, 6)],
+             MatchIt::match.data(m)$re78,
+             if (is.null(m$match.matrix)) 0 else nrow(MatchIt::get_matches(m)),
+             s$nn["Matched (ESS)", ])
         }"""
     )(pm.r.to_matchit(match))
     balance = match.balance()
@@ -63,8 +65,9 @@ def test_optmatch_works_on_our_objects(name, lalonde):
     theirs = ro.r(
         """function(m, y, z, other) {
         capture.output(print(m), print(summary(m)), optmatch::optmatch_restrictions(m))
-        c(sum(optmatch::stratumStructure(m)), optmatch::effectiveSampleSize(m), sum(optmatch::matched(m)),
-          sum(optmatch::matched(m[1:200])), nlevels(c(m, other)), coef(lm(y ~ z + m))[["z"]])
+        c(sum(optmatch::stratumStructure(m)), optmatch::effectiveSampleSize(m),
+          sum(optmatch::matched(m)), sum(optmatch::matched(m[1:200])),
+          nlevels(c(m, other)), coef(lm(y ~ z + m))[["z"]])
         }"""
     )(
         pm.r.to_optmatch(match),
@@ -135,7 +138,7 @@ def test_greedy_pairs_equal_those_of_matchit(options):
 def test_a_match_by_optmatch_comes_back():
     ro, data = r_with("optmatch"), confounded(60)
     theirs = ro.r(
-        "function(...) { d <- data.frame(...); optmatch::pairmatch(z ~ x0 + x1, data = d, tol = 1e-8) }"
+        "function(...) optmatch::pairmatch(z ~ x0 + x1, data = data.frame(...), tol = 1e-8)"
     )(**{c: ro.FloatVector(data[c]) for c in ("z", "x0", "x1")})
     ours = pm.pair_match("z ~ x0 + x1", data, distance="mahalanobis")
     assert partition(pm.r.from_r(theirs, "z ~ x0 + x1", data)) == partition(ours)

@@ -112,7 +112,7 @@ def on_line(treated, controls, **columns):
 
 
 def confounded(size, seed=0, covariates=2, slope=0.8, intercept=-0.7):
-    """Normal covariates x0, x1, ..., a logistic treatment z with true score p, and no effect on y."""
+    """Normal covariates x0, x1, ..., a logistic treatment z with score p, and no effect on y."""
     rng = np.random.default_rng(seed)
     x = rng.normal(size=(size, covariates))
     p = 1 / (1 + np.exp(-intercept - slope * x[:, 0]))

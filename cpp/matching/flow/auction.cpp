@@ -23,7 +23,7 @@ constexpr int kHandOverBits = 6;
 
 // The effort, in bids for each slot, after which epsilon grows or the auction gives up.
 constexpr std::size_t kPatience = 8;
-constexpr std::size_t kMostEffort = 2000;
+constexpr std::size_t kMostEffort = 400;
 constexpr std::size_t kBidsPerSearch = 12;
 
 // Bids rise in small steps, and would never reach a reward that outranks all costs. Each such
@@ -121,7 +121,7 @@ class Auction {
   }
 
   Start result() {
-    Start start{network_.arcs(), {}, std::max(finest_ << 5, epsilon_ << 2)};
+    Start start{network_.arcs(), {}, std::max(finest_ << 5, epsilon_ << 2), std::move(nearest_)};
     start.flow.amount.resize(start.arcs.size());
     start.flow.potential.resize(network_.nodes());
     for (const Side side : {kFocal, kOther}) {
@@ -173,6 +173,10 @@ class Auction {
     std::vector<Wide> costs{0};
     for (Index c = 0; c < own.classes(); ++c) {
       const auto listed = own.neighbours(c);
+      if (side == kFocal) {  // all prices are still equal
+        nearest_.lists.append(listed);
+        nearest_.beyond.push_back(own.beyond(c) - markets_[kOther].price(0));
+      }
       if (!listed.empty() && listed.back().cost > 0) costs.push_back(listed.back().cost);
     }
     std::ranges::nth_element(costs, costs.begin() + costs.size() / 2);
@@ -262,6 +266,7 @@ class Auction {
   const Context& context_;
   std::array<Market, 2> markets_;
   std::size_t slots_;
+  Nearest nearest_;
   Wide coarsest_;
   Wide finest_ = 1;
   Wide epsilon_ = 1;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "matching/flow/auction.hpp"
+#include "matching/flow/coarsening.hpp"
 #include "matching/search/cost_index.hpp"
 
 namespace pymatch {
@@ -12,13 +13,17 @@ namespace {
 // rounding in the distances, and chasing it would take many rounds.
 constexpr int kToleranceBits = 42;
 constexpr std::size_t kPiece = 128;
-constexpr Index kAdded = 4;  // links for each class in a round
+constexpr Index kFewestToMerge = 64;
+constexpr Index kRoughShare = 20;  // a merged problem may leave one improving link in so many
+constexpr Index kAdded = 4;        // links for each class in a round
 
 class GrowingFlow {
  public:
   GrowingFlow(const Problem& problem, const Classes& classes, const CostScale& scale,
               const Network& network, const Context& context)
-      : scale_(scale),
+      : problem_(problem),
+        classes_(classes),
+        scale_(scale),
         network_(network),
         context_(context),
         fixed_(network.arcs().size()),
@@ -30,7 +35,8 @@ class GrowingFlow {
     });
   }
 
-  FlowSolution solve() {
+  // Stops once no more than `tolerated` links would improve the flow.
+  void improve(Index tolerated) {
     start();
     const auto improves = [&](const Arc& arc) {
       return reduced(arc) + (arc.cost >> kToleranceBits) < 0;
@@ -39,10 +45,7 @@ class GrowingFlow {
       context_.advance(left / 2);
       reoptimise(arcs_, flow_, context_);
       std::vector<Arc> found = search(kFocal, kAdded, margin_);
-      if (std::ranges::none_of(found, improves)) {
-        context_.advance(left / 2);
-        return solution();
-      }
+      if (std::ranges::count_if(found, improves) <= tolerated) return context_.advance(left / 2);
       const auto far_off = [&](const Arc& arc) { return reduced(arc) < -margin_; };
       if (std::ranges::any_of(found, far_off)) add(search(kOther, kAdded, margin_));
       deal_partners(found);
@@ -51,14 +54,36 @@ class GrowingFlow {
     }
   }
 
+  FlowSolution solve() {
+    improve(0);
+    return solution();
+  }
+
  private:
   Wide reduced(const Arc& arc) const { return flow_.reduced_cost(arc); }
   Wide price(Side side, Index c) const {
     return sign(side) * flow_.potential[network_.node(side, c)];
   }
 
+  // Merged classes stand for their parts only in few dimensions.
+  std::optional<Start> start_coarser() const {
+    const Index fewer = std::min(network_.classes(kFocal), network_.classes(kOther));
+    if (problem_.points == nullptr || problem_.dimensions > 2 || fewer < kFewestToMerge) return {};
+    const Coarsening merged(problem_, classes_, network_, indexes_);
+    const Context quiet = context_.share(0);
+    GrowingFlow coarse(problem_, merged.classes(), scale_, merged.network(), quiet);
+    coarse.improve(merged.network().nodes() / kRoughShare);
+    return merged.refine({std::move(coarse.arcs_), std::move(coarse.flow_), 0, {}}, scale_);
+  }
+
   void start() {
-    if (std::optional<Start> start = run_auction(network_, scale_, indexes_, complete_, context_)) {
+    std::optional<Start> start;
+    // On one score very many matches tie, and an auction cannot tell them apart.
+    if (problem_.dimensions != 1)
+      start = run_auction(network_, scale_, indexes_, complete_, context_);
+    if (!start) start = start_coarser();
+    if (start) {
+      nearest_ = std::move(start->nearest);
       arcs_ = std::move(start->arcs);
       flow_ = std::move(start->flow);
       margin_ = start->margin;
@@ -72,16 +97,26 @@ class GrowingFlow {
   }
 
   // For each class of `side`, its `most` links of least reduced cost, if that is below `limit`.
+  // Where the nearest partners are known to be the only such links, it gives those.
   std::vector<Arc> search(Side side, Index most, Wide limit) {
     CostIndex& targets = *indexes_[opposite(side)];
     std::vector<Wide> prices(network_.classes(opposite(side)));
     for (Index c = 0; c < count(prices); ++c) prices[c] = price(opposite(side), c);
     targets.set_prices(prices);
+    const Wide cheapest = std::ranges::min(prices);
     const auto order = indexes_[side]->order();
     std::vector<std::vector<Arc>> pieces((order.size() + kPiece - 1) / kPiece);
     context_.for_each_piece(order.size(), kPiece, [&](std::size_t begin, std::size_t end, int) {
       Shortlist shortlist;
       for (const Index c : order.subspan(begin, end - begin)) {
+        if (side == kFocal && !nearest_.beyond.empty() &&
+            nearest_.beyond[c] + cheapest + price(side, c) >= limit) {
+          for (const auto& [cost, target] : nearest_.lists[c]) {
+            const Arc link = network_.link(side, c, target, cost);
+            if (reduced(link) < limit) pieces[begin / kPiece].push_back(link);
+          }
+          continue;
+        }
         shortlist.reset(most, limit - price(side, c), kToleranceBits);
         targets.search(c, shortlist);
         for (const Offer& offer : shortlist.offers()) {
@@ -158,6 +193,8 @@ class GrowingFlow {
     return result;
   }
 
+  const Problem& problem_;
+  const Classes& classes_;
   const CostScale& scale_;
   const Network& network_;
   const Context& context_;
@@ -166,6 +203,7 @@ class GrowingFlow {
   std::vector<Arc> arcs_;  // the network's, then the links
   Flow flow_;
   Wide margin_ = 0;  // links this near to improving are added too, which saves rounds
+  Nearest nearest_;
   Indexes indexes_;
 };
 

@@ -6,6 +6,7 @@
 
 #include "common/context.hpp"
 #include "common/ragged.hpp"
+#include "matching/flow/start.hpp"
 #include "matching/search/cost_index.hpp"
 
 namespace pymatch {
@@ -23,11 +24,6 @@ struct Slot {
   bool endless;  // stands for any number of slots at the floor, and never bids
   Index partner = kFree;
   Wide cost = 0;
-};
-
-struct Neighbour {
-  Wide cost;
-  Index target;
 };
 
 class Market {

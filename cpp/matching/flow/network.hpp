@@ -39,6 +39,15 @@ class Network {
     arcs_.push_back({hub(from), hub(to), capacity, cost});
   }
 
+  Index add(const Arc& arc) {
+    arcs_.push_back(arc);
+    return count(arcs_) - 1;
+  }
+
+  void widen(Index arc, std::int64_t capacity) {
+    arcs_[arc].capacity = std::min(arcs_[arc].capacity + capacity, kUnlimited / 2);
+  }
+
   // The arc between class `c` of `side` and a class of the opposite side.
   Arc link(Side side, Index c, Index target, Wide cost) const {
     Arc arc{node(side, c), node(opposite(side), target), kUnlimited, cost};

@@ -38,7 +38,7 @@ def within_sets(imputation: Imputation, y: Floats) -> Noise:
     values -= (sum_by(group, values, len(sizes)) / np.maximum(sizes, 1))[group]
     variances = sum_by(group, values**2, len(sizes)) / np.maximum(sizes - 1, 1)
     pooled = float(np.average(variances[several], weights=sizes[several]))
-    counts = sum_by(member, several[group] * 1.0, len(y))
+    counts = sum_by(member, several[group], len(y))
     by_unit = np.where(
         counts > 0, sum_by(member, variances[group], len(y)) / np.maximum(counts, 1), pooled
     )
@@ -85,7 +85,7 @@ def within_groups(problem: Problem, known: Flags, y: Floats, neighbours: int) ->
 
     means = sum_by(cell, y[rows], cells) / sizes
     squares = sum_by(cell, (y[rows] - means[cell]) ** 2, cells)
-    count = sum_by(own, sizes[near] * 1.0, cells)
+    count = sum_by(own, sizes[near], cells)
     centre = sum_by(own, (sizes * means)[near], cells) / count
     total = sum_by(own, squares[near] + sizes[near] * (means[near] - centre[own]) ** 2, cells)
     variances, alone = (total / np.maximum(count - 1, 1))[cell], count[cell] < 2

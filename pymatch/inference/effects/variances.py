@@ -31,7 +31,7 @@ class Contrast:
         treated = self.imputation.treated
         arms = (np.where(treated, imputed, own), np.where(treated, own, imputed))
         terms = (s * (y - m) for s, y, m in zip(self.slopes, arms, self.means, strict=True))
-        return self.imputation.target * np.add(*terms)
+        return np.where(self.imputation.target, np.add(*terms), 0.0)
 
     def of_noise(self, variances: Floats | float) -> float:
         """The variance of the estimate if the outcomes were independent with these variances."""
@@ -55,7 +55,7 @@ def from_noise(name: str, contrast: Contrast, noise: Noise) -> Variance:
 
 
 def population(contrast: Contrast, deviations: Floats, variances: Floats) -> Variance:
-    """The spread of the units' effects, and the covariance that shared partners put between them."""
+    """The spread of the units' effects, and the covariance that shared partners give them."""
     imputation = contrast.imputation
     shared = imputation.weights**2 - imputation.target - imputation.lent_squares
     total = deviations @ deviations + (shared * contrast.unit_slopes**2) @ variances

@@ -157,7 +157,7 @@ def _decode_links(entry: Entry, setup: Setup) -> Linked:
 
 
 def encode_rule(rule: Rule | None) -> Entry | None:
-    return rule and {"kind": rule.kind} | dataclasses.asdict(rule)
+    return None if rule is None else {"kind": rule.kind} | dataclasses.asdict(rule)
 
 
 def decode_rule(entry: Entry | None, rows: int) -> Rule | None:

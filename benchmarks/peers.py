@@ -1,0 +1,90 @@
+"""The same jobs by other tools. One that is not installed is left out."""
+
+import contextlib
+import importlib.util
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pymatch as pm
+from benchmarks.case import formula
+from pymatch.r.session import is_installed, session
+
+Peers = dict[str, Callable[[], Any]]
+
+
+def scipy_pairs(data: pd.DataFrame, *, on_score: bool = False) -> Peers:
+    def solve() -> float:
+        from scipy.optimize import linear_sum_assignment
+        from scipy.spatial.distance import cdist
+
+        x = data[["p"]] if on_score else data.filter(like="x")
+        points, treated = x.to_numpy(), data["z"].to_numpy() == 1
+        if not on_score:
+            within = (x - x.groupby(treated).transform("mean")).to_numpy()
+            points = points @ np.linalg.cholesky(np.linalg.inv(within.T @ within / (len(x) - 2)))
+        cost = cdist(points[treated], points[~treated])
+        return float(cost[linear_sum_assignment(cost)].sum())
+
+    return {"SciPy": solve}
+
+
+def pymatchit_pairs(data: pd.DataFrame) -> Peers:
+    """It has a Mahalanobis distance of its own, so only its time is compared."""
+
+    def solve() -> None:
+        from pymatchit import MatchIt
+
+        with contextlib.redirect_stdout(io.StringIO()):
+            MatchIt(data, method="optimal", distance="mahalanobis").fit(formula(data))
+
+    return {"pymatchit-causal": solve} if importlib.util.find_spec("pymatchit") else {}
+
+
+def optmatch(data: pd.DataFrame, design: str, *, on_score: bool) -> Peers:
+    """At its default tolerance, which is its fastest, and may leave it above the optimum."""
+    try:
+        if not is_installed("optmatch"):
+            return {}
+    except pm.DependencyError:
+        return {}
+    r = session()
+    frame = r.DataFrame({name: r.FloatVector(column) for name, column in data.items()})
+    run = r.r(
+        """function(data, formula, design, on_score) {
+        options(optmatch_max_problem_size = Inf)
+        method <- if (on_score) "euclidean" else "mahalanobis"
+        cost <- optmatch::match_on(as.formula(formula), data = data, method = method)
+        sets <- as.integer(getExportedValue("optmatch", design)(cost, data = data))
+        sum(cost@.Data[which(outer(sets[data$z == 1], sets[data$z == 0], "=="))])
+        }"""
+    )
+    text = "z ~ p" if on_score else formula(data)
+    return {"optmatch": lambda: float(run(frame, text, f"{design}match", on_score)[0])}
+
+
+def pair_flips(differences: np.ndarray, draws: int) -> Peers:
+    def flip() -> None:
+        rng, gaps = np.random.default_rng(0), differences.astype(np.float32)
+        for _ in range(draws // 100):
+            _ = (rng.random((100, len(gaps)), np.float32) < 0.5).astype(np.float32) @ gaps
+
+    return {"NumPy pair flips": flip}
+
+
+def linprog_loop(pool: pm.Match, width: float) -> Peers:
+    def solve() -> float:
+        from scipy.optimize import linprog
+
+        x, total = pool.data.filter(like="x").to_numpy() / width, 0.0
+        for _, links in pool.edges.groupby("set"):
+            gaps = (x[links["control_row"]] - x[links["treated_row"]]).T
+            limits = np.c_[np.r_[gaps, -gaps], -np.ones(2 * len(gaps))]
+            ones = np.r_[np.ones(len(links)), 0]
+            total += linprog(1 - ones, limits, np.zeros(len(limits)), [ones], [1]).fun or 0
+        return total
+
+    return {"linprog loop": solve}
