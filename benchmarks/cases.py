@@ -149,7 +149,9 @@ def _analyze(scale: int) -> Case:
     data.to_csv(file, index=False)
     flags = ("--formula", formula(data), "--outcome", "y", "--report", file.with_suffix(".html"))
     ours, reading = _python("-m", "pymatch", "analyze", file, *flags), partial(pd.read_csv, file)
-    return Case(f"{len(data):,}", ours, {"pandas.read_csv": reading}, "≤ 6; under 2 GB", cost=True)
+    command = _python("-c", "import pandas, sys; pandas.read_csv(sys.argv[1])", file)
+    others: peers.Peers = {"pandas.read_csv": reading, "that as a command": command}
+    return Case(f"{len(data):,}", ours, others, "≤ 6; under 2 GB", cost=True)
 
 
 def _import(scale: int) -> Case:

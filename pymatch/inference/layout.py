@@ -38,7 +38,7 @@ class Layout:
 
     @cached_property
     def contrast(self) -> Floats:
-        """What multiplies each aligned outcome in the mean difference, as a sum over the treated."""
+        """What multiplies each aligned outcome in the mean difference as a sum over the treated."""
         return (self.shares * self.sizes / (self.sets.treated * self.sets.controls))[self.set_of]
 
     def totals(self, values: Floats | Flags) -> Floats:

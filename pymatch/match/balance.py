@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 from pymatch import _checks
 from pymatch._arrays import Flags, Floats, Rows, is_binary
 from pymatch._display import Displayed
+from pymatch._work import thread_count
 from pymatch.errors import LimitError
 from pymatch.study.covariates import MOST_COLUMNS, Covariates
 from pymatch.study.study import Study
@@ -89,8 +91,13 @@ class Balance(Displayed):
         return [pd.concat([self.score, self.table])[shown].round(3), self.sizes]
 
 
+def _dot(a: Floats, b: Floats) -> float:
+    """Not by BLAS, whose idle threads would compete with those that compare the columns."""
+    return float(np.einsum("i,i", a, b))
+
+
 def effective_size(weights: Floats) -> float:
-    return float(weights.sum() ** 2 / (weights @ weights))
+    return float(weights.sum() ** 2 / _dot(weights, weights))
 
 
 def sample_sizes(study: Study, weights: Floats) -> pd.DataFrame:
@@ -157,15 +164,15 @@ def _over(difference: float, spread: float) -> float:
 def _moments(x: Floats, weights: Floats | None, binary: bool) -> tuple[float, float]:
     """The mean and the unbiased variance, for weights that sum to one; p(1 - p) if `binary`."""
     centred = x - x[0]  # exact for a constant column
-    shift = float(centred.mean() if weights is None else weights @ centred)
+    shift = float(centred.mean() if weights is None else _dot(weights, centred))
     mean = float(x[0] + shift)
     if binary:
         return mean, max(mean * (1 - mean), 0)
     centred -= shift
     if weights is None:
-        return mean, float(centred @ centred) / (len(x) - 1) if len(x) > 1 else math.nan
-    freedom = 1 - float(weights @ weights)
-    return mean, float(weights @ centred**2) / freedom if freedom > 0 else math.nan
+        return mean, _dot(centred, centred) / (len(x) - 1) if len(x) > 1 else math.nan
+    freedom = 1 - _dot(weights, weights)
+    return mean, _dot(weights, centred**2) / freedom if freedom > 0 else math.nan
 
 
 def _products(covariates: Covariates) -> Iterator[tuple[str, Floats]]:
@@ -189,8 +196,16 @@ def assess_balance(sample: Sample, denominator: str | None, interactions: bool) 
     compare = _Comparison(sample, _checks.choice("denominator", denominator, DENOMINATORS.values()))
     covariates = sample.study.covariates
 
-    def tabulate(columns: Any) -> tuple[pd.DataFrame, tuple[bool, ...]]:
-        rows = [(name, binary := is_binary(x), compare(x, binary)) for name, x in columns]
+    def describe(column: tuple[str, Floats]) -> tuple[str, bool, list[float]]:
+        binary = is_binary(column[1])
+        return column[0], binary, compare(column[1], binary)
+
+    def tabulate(columns: Iterator[Any]) -> tuple[pd.DataFrame, tuple[bool, ...]]:
+        rows: list[tuple[str, bool, list[float]]] = []
+        threads = min(thread_count(None), 8)
+        with ThreadPoolExecutor(threads) as pool:  # a few at a time, since products are made lazily
+            while some := list(itertools.islice(columns, 2 * threads)):
+                rows += pool.map(describe, some)
         index = pd.Index([row[0] for row in rows], name="covariate")
         values = pd.DataFrame([row[2] for row in rows], index=index, columns=_COLUMNS, dtype=float)
         return values, tuple(row[1] for row in rows)
@@ -201,4 +216,4 @@ def assess_balance(sample: Sample, denominator: str | None, interactions: bool) 
         [] if sample.score is None else [(sample.score[0], sample.score[1][sample.study.included])]
     )
     sizes = sample_sizes(sample.study, sample.weights)
-    return Balance(table, tabulate(score)[0], denominator, sizes, binary)
+    return Balance(table, tabulate(iter(score))[0], denominator, sizes, binary)

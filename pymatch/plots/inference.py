@@ -62,7 +62,7 @@ def sensitivity(
     """The greatest p-value against Γ, for one analysis or several."""
     listed, ax = [analysis] if isinstance(analysis, Sensitivity) else list(analysis), axes(ax)
     thresholds = [min(each.threshold(alpha), 20) for each in listed]
-    gammas = np.unique(np.r_[np.linspace(1, max(1.6 * max(thresholds) - 0.6, 1.3), 30), thresholds])
+    gammas = np.unique(np.r_[np.linspace(1, max(1.6 * max(thresholds) - 0.6, 1.3), 20), thresholds])
     for k, each in enumerate(listed):
         ax.plot(gammas, each.table(gammas).pvalue, label=TITLES[each.null], **line_style(k))
     ax.axhline(alpha, color=GREY, linestyle=":", label=f"level {alpha:g}")

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any
 
 import pandas as pd
@@ -45,6 +46,7 @@ class _Bounds:
         self._shapes = Shapes(layout)
         self._conservative = conservative
         self._candidates = functools.lru_cache(2)(self._prepare)
+        self.tails = functools.lru_cache(256)(self._tails)
 
     def _prepare(self, effect: float, sign: int) -> tuple[list[Any], float, float]:
         scores, _, tolerance = self.outcomes.scores(self._statistic, effect)
@@ -52,7 +54,7 @@ class _Bounds:
         groups = list(self._shapes.candidates(scores, self._chances))
         return groups, float(scores[self._layout.treated].sum()), tolerance
 
-    def tails(
+    def _tails(
         self, effect: float, gamma: float, alternative: str, alpha: float
     ) -> tuple[float, float]:
         """A tail that `alternative` does not look at is given as 1."""
@@ -98,13 +100,13 @@ class Sensitivity(Displayed):
             return 1.0
         if self._pvalue(MOST_GAMMA, alpha) < alpha:
             return math.inf
-        from scipy.optimize import brentq
 
-        def excess(log_gamma: float) -> float:
-            return self._pvalue(math.exp(log_gamma), alpha) - alpha
+        def excess(log_gamma: float) -> float:  # nearly linear, on the scale of a normal deviate
+            pvalue = min(max(self._pvalue(math.exp(log_gamma), alpha), 1e-300), 1 - 1e-16)
+            return NormalDist().inv_cdf(pvalue) - NormalDist().inv_cdf(alpha)
 
         high = next(x for x in (0.25, 1, 3, math.log(MOST_GAMMA)) if excess(x) >= 0)
-        return math.exp(brentq(excess, 0, high, xtol=1e-10))
+        return math.exp(_crossing(excess, 0, high))
 
     def confidence_interval(
         self, confidence_level: float = 0.95, *, alternative: str | None = None
@@ -144,6 +146,20 @@ class Sensitivity(Displayed):
             (f"greatest p-value, {self.alternative}", self.pvalue),
             ("rejects at 0.05 up to Γ", threshold if threshold > 1 else "not even at Γ = 1"),
         ]
+
+
+def _crossing(rising: Callable[[float], float], low: float, high: float) -> float:
+    """By the Illinois method. Importing SciPy's would take longer than the whole search."""
+    ends, values, last = [low, high], [rising(low), rising(high)], -1
+    while ends[1] - ends[0] > 1e-10:
+        x = ends[0] + (ends[1] - ends[0]) * values[0] / (values[0] - values[1])
+        value = rising(x)
+        if abs(value) < 1e-9:
+            return x
+        side = int(value > 0)
+        values[1 - side] /= 2 if side == last else 1
+        ends[side], values[side], last = x, value, side
+    return ends[0]
 
 
 def _read_gamma(gamma: Any) -> float:

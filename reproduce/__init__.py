@@ -1,0 +1,1 @@
+"""The five papers' tables, made again. Start with `python -m reproduce --help`."""

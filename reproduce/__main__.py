@@ -1,0 +1,78 @@
+"""Prints the tables as Markdown, and can write them into docs/reproduction.md."""
+
+import argparse
+import multiprocessing
+import os
+import re
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import pymatch as pm
+from reproduce import (
+    case_studies,
+    covariate_adaptive,
+    ippw,
+    match_adaptive,
+    pooled_variance,
+    synthetic,
+)
+from reproduce.common import Settings, markdown
+
+ROOT = Path(__file__).parents[1]
+TABLES = {
+    "match-adaptive": match_adaptive.type_one_errors,
+    "covariate-figure-1": covariate_adaptive.figure_1,
+    "covariate-table-2": covariate_adaptive.table_2,
+    "covariate-section-6.4": covariate_adaptive.section_6_4,
+    "welders": case_studies.welders,
+    "rhc-balance": case_studies.rhc_balance,
+    "rhc-pairs": case_studies.rhc_pairs,
+    "rhc-outcomes": case_studies.rhc_outcomes,
+    "ippw": ippw.table_2,
+    "synthetic-table-3": synthetic.table_3,
+    "synthetic-toy": synthetic.toy_example,
+    "schools": synthetic.schools,
+    "pooled-coverage": pooled_variance.coverage,
+    "pooled-table-4": pooled_variance.table_4,
+}
+
+
+def _write(name: str, table: str) -> None:
+    page = ROOT / "docs" / "reproduction.md"
+    place = re.compile(rf"(<!-- {re.escape(name)} -->\n)(\|.*\n)*")
+    page.write_text(place.sub(lambda found: found[1] + table, page.read_text()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m reproduce", description=__doc__)
+    parser.add_argument(
+        "words", nargs="*", help=f"only tables named with these: {', '.join(TABLES)}"
+    )
+    parser.add_argument("--effort", type=float, default=1, help="multiplies the replicates")
+    parser.add_argument(
+        "--data",
+        type=Path,
+        default=ROOT.parent / "shared" / "data",
+        help="the folder of welders.csv, rhc.csv and schools.csv",
+    )
+    parser.add_argument("--write", action="store_true", help="update docs/reproduction.md")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", pm.PymatchWarning)
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as executor:
+        for name, make in TABLES.items():
+            if options.words and not any(word in name for word in options.words):
+                continue
+            try:
+                table = markdown(make(Settings(options.data, options.effort, executor)))
+            except FileNotFoundError as error:
+                print(f"{name}: not made, since {error.filename} is absent. See --data.\n")
+                continue
+            print(f"<!-- {name} -->\n{table}", flush=True)
+            if options.write:
+                _write(name, table)
+
+
+if __name__ == "__main__":
+    main()
