@@ -37,7 +37,6 @@ _TABLE_6 = {
     ("subset", "uniform"): ((0.068, 0.038, 0.098, 1.11), (0.055, 0.027, 0.083, 1.08)),
     ("subset", "covariate"): ((0.062, 0.034, 0.089, 1.12), (0.054, 0.028, 0.079, 1.09)),
 }
-_SUBSET_PAIRS = 1507
 
 
 def _threshold(bounds: pm.Sensitivity) -> float:
@@ -77,11 +76,8 @@ def _rhc_matches(folder: Path) -> dict[str, pm.Match]:
     )
     caliper = match(data, caliper=pm.Caliper(0.03, on="propensity"))
     data["ventile"] = pd.qcut(caliper.propensity, 20, labels=False)
-    # As the authors did, find the cost of leaving a patient out that gives their number of pairs.
-    low, high = 0.0, 8 * float(caliper.edges["distance"].max())
-    for _ in range(13):
-        subset = match(data, fine_balance="ventile", drop_cost=(middle := (low + high) / 2))
-        low, high = (middle, high) if len(subset.edges) < _SUBSET_PAIRS else (low, middle)
+    # A cost above any distance keeps as many pairs as exact balance allows.
+    subset = match(data, fine_balance="ventile", drop_cost=1000)
     return {"caliper": caliper, "subset": subset}
 
 

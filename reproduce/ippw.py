@@ -8,7 +8,7 @@ import pandas as pd
 import pymatch as pm
 from reproduce.common import Row, Settings, formula, measured, yes_no
 
-_ESTIMATORS = ("IPW", "Difference in means", "IPPW", "IPPW, true scores")
+_ESTIMATORS = ("IPW", "Difference in means", "IPPW", "IPPW, true scores", "The same, trim=0")
 # The bias, the interval's length and its coverage, for each estimator in turn.
 _TABLE_2 = {
     (
@@ -44,9 +44,9 @@ def _analyse(caliper: bool, data: pd.DataFrame, seed: int) -> dict[str, Any] | N
         formula(data), data, match.sets, propensity=model, rng=seed
     ).propensity
     fitted, oracle = (pm.ippw(match, "outcome", propensity=p) for p in (scores, "true_propensity"))
-    return dict(
-        zip(_ESTIMATORS, (fitted.ipw, fitted.difference_in_means, fitted, oracle), strict=True)
-    )
+    untrimmed = pm.ippw(match, "outcome", propensity="true_propensity", trim=0)
+    results = (fitted.ipw, fitted.difference_in_means, fitted, oracle, untrimmed)
+    return dict(zip(_ESTIMATORS, results, strict=True))
 
 
 def _average_effect(data: pd.DataFrame) -> float:
@@ -58,7 +58,7 @@ def table_2(settings: Settings) -> list[Row]:
     for (model, caliper), printed in _TABLE_2.items():
         generate = partial(pm.simulate.ippw_study, model=model)
         table = settings.simulate(generate, partial(_analyse, caliper), 600, truth=_average_effect)
-        for name, line in zip(_ESTIMATORS, printed.split(", "), strict=True):
+        for name, line in zip(_ESTIMATORS, f"{printed}, - - -".split(", "), strict=True):
             row = {
                 "Model": model,
                 "Caliper": yes_no(caliper),

@@ -13,8 +13,13 @@ from pymatch.simulate.processes import OTSU_RAI_CURVES
 from reproduce.common import Row, Settings, beside, formula
 from reproduce.synthetic import schools_match
 
-_METHODS = ("Pooled (population)", "Bootstrap of treated residuals", "Bootstrap of Otsu and Rai")
-_PRINTED = {(5000, 2): (0.963, 0.752, None)}
+_METHODS = (
+    "Pooled (population)",
+    "Bootstrap of treated residuals",
+    "Bootstrap of Otsu and Rai",
+    "Pooled, curve known",
+)
+_PRINTED = {(5000, 2): (0.963, 0.752, None, None)}
 
 
 def _treated_only_error(match: pm.Match, outcome: str | np.ndarray) -> float:
@@ -42,6 +47,7 @@ def _analyse(data: pd.DataFrame, seed: int) -> dict[str, pm.Estimate]:
     length = np.linalg.norm(data.filter(like="x"), axis=1).clip(0, 1)
     noise = data["outcome"].to_numpy() - OTSU_RAI_CURVES[1](length)
     results: dict[str, pm.Estimate] = {}
+    unbiased = pm.estimate_effect(match, noise, variance="population")
     for number, curve in OTSU_RAI_CURVES.items():
         y = _residuals(data, curve(length) + noise, seed)
         pooled, wild = (
@@ -50,7 +56,7 @@ def _analyse(data: pd.DataFrame, seed: int) -> dict[str, pm.Estimate]:
         appendix = replace(pooled, standard_error=_treated_only_error(match, y))
         results |= {
             f"{name} {number}": each
-            for name, each in zip(_METHODS, (pooled, appendix, wild), strict=True)
+            for name, each in zip(_METHODS, (pooled, appendix, wild, unbiased), strict=True)
         }
     return results
 
@@ -62,7 +68,7 @@ def coverage(settings: Settings) -> list[Row]:
             partial(pm.simulate.otsu_rai_study, size, covariates=covariates), _analyse, 200
         )
         row = {"Units": f"{size:,}", "Covariates": str(covariates)}
-        for name, paper in zip(_METHODS, _PRINTED.get((size, covariates), [None] * 3), strict=True):
+        for name, paper in zip(_METHODS, _PRINTED.get((size, covariates), [None] * 4), strict=True):
             own = table[table.index.str.startswith(name)].mean()
             ours = f"{own['coverage']:.3f} ± {own['coverage_error']:.3f} ({own['length']:.3f})"
             row[name] = ours if paper is None else f"{paper} / {ours}"

@@ -19,6 +19,8 @@ from pymatch.match.result import Match
 from pymatch.study.study import Study
 from pymatch.study.table import Column
 
+_MANY = 0.25
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class IppwEstimate(Estimate):
@@ -103,6 +105,13 @@ def ippw(
         )
     effects = layout.totals(y / own) / layout.sizes
     notes = []
+    if (share := falls_back.mean()) > _MANY:
+        notes.append(
+            f"{share:.0%} of the units are in sets that fell back to equal probabilities, as any "
+            f"set of over {1 / limit:,.0f} units must, so their bias remains. Consider a "
+            "lower trim=."
+        )
+        warn(notes[-1])
     if np.ptp(y) == 0:
         effects[:] = 0
         notes.append("The outcome is constant, so the effect is taken as 0.")

@@ -55,6 +55,7 @@ def test_a_set_with_one_extreme_probability_falls_back_whole():
     )
     result = pm.ippw(pm.Match.from_sets("z ~ 1", data, "set", propensity="p"), "y")
     assert result.regularised == 1
+    assert result.notes[0].startswith("60% of the units")
     assert list(result.probabilities) == pytest.approx([1 / 3] * 3 + [9 / 13, 4 / 13])
 
 

@@ -1,0 +1,64 @@
+"""The manual, the layers and the reproductions."""
+
+import ast
+import re
+
+import matplotlib
+import pytest
+
+import pymatch as pm
+from reproduce.__main__ import TABLES
+from reproduce.common import Settings, markdown
+from tests.support.needs import ROOT, shared_file
+
+PAGES = {
+    page.name: page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+
+
+@pytest.mark.parametrize("name", [name for name, text in PAGES.items() if "```python" in text])
+def test_examples_run_and_draw_their_pictures(name, tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", PAGES[name], re.DOTALL)), {})
+    assert {file.name for file in tmp_path.glob("*.png")} == set(
+        re.findall(r"\(img/(.*?)\)", PAGES[name])
+    )
+
+
+def test_links_lead_somewhere():
+    for name, text in PAGES.items():
+        folder = ROOT if name == "README.md" else ROOT / "docs"
+        assert [
+            link for link in re.findall(r"\]\((.*?)\)", text) if not (folder / link).exists()
+        ] == []
+
+
+def test_the_reference_has_every_public_name():
+    names = {name for module in (pm, pm.plots, pm.r, pm.simulate) for name in module.__all__}
+    assert names - set(re.findall(r"`(\w+)`", PAGES["reference.md"])) == {"__version__"}
+
+
+def test_imports_point_one_way():
+    layers = re.findall(r"^\| `(\w+)` \|", PAGES["contributing.md"], re.MULTILINE)[:12]
+    for place, layer in enumerate(layers):
+        for file in (ROOT / "pymatch" / layer).rglob("*.py"):
+            for node in ast.walk(ast.parse(file.read_text())):
+                if isinstance(node, ast.ImportFrom) and node.module.startswith("pymatch"):
+                    used = {f"{node.module}.{alias.name}".split(".")[1] for alias in node.names}
+                    assert not used & set(layers[place + 1 :]), file
+
+
+@pytest.mark.xdist_group("reproduction")
+@pytest.mark.parametrize("name", TABLES)
+def test_a_small_reproduction_has_the_shape_of_the_published_one(name):
+    table = markdown(TABLES[name](Settings(shared_file("data"), effort=0.005))).splitlines()
+    page = (
+        PAGES["reproduction.md"]
+        .partition(f"<!-- {name} -->\n")[2]
+        .partition("\n\n")[0]
+        .splitlines()
+    )
+    assert (table[0], len(table)) == (page[0], len(page))
+    if name in ("welders", "schools", "pooled-table-4", "rhc-balance"):
+        assert table == page
