@@ -8,7 +8,7 @@ CPP := $(shell find cpp bindings -name '*.cpp' -o -name '*.hpp')
 SOURCES := $(CPP) $(wildcard bindings/*.p??) $(shell find CMakeLists.txt cpp bindings -name CMakeLists.txt)
 # rpy2 is installed only where R is, and its version must suit R's.
 R_EXTRA = $(shell Rscript -e 'cat(if (getRversion() < "4.5") ",r-legacy" else ",r")' 2>/dev/null)
-INSTALL = $(BIN)/python -m pip install --quiet -C cmake.define.PYMATCH_WERROR=$(WERROR)
+INSTALL = $(BIN)/python -m pip install --quiet --no-compile -C cmake.define.PYMATCH_WERROR=$(WERROR)
 
 .PHONY: demo test test-python test-cpp lint format benchmarks reproduce
 
@@ -18,11 +18,11 @@ demo: .venv/product
 test: test-cpp test-python
 
 test-python: .venv/tools
-	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadgroup
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadgroup
 
 test-cpp: .venv/tools
 	$(BIN)/cmake -S . -B build/sanitized -G Ninja -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS='-Og -g1' \
-	  -DPYMATCH_SANITIZE=ON -DPYMATCH_WERROR=$(WERROR) -DPython_EXECUTABLE=$(CURDIR)/$(BIN)/python
+	  -DCMAKE_CXX_COMPILER_LAUNCHER= -DPYMATCH_SANITIZE=ON -DPYMATCH_WERROR=$(WERROR) -DPython_EXECUTABLE=$(CURDIR)/$(BIN)/python
 	$(BIN)/cmake --build build/sanitized
 	$(BIN)/ctest --test-dir build/sanitized --output-on-failure --parallel 4
 

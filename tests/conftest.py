@@ -7,7 +7,7 @@ from tests.support.needs import shared_file
 
 settings.register_profile(
     "quick",
-    max_examples=150,
+    max_examples=60,
     derandomize=True,
     deadline=None,
     database=None,

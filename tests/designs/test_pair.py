@@ -158,7 +158,7 @@ def test_asking_for_more_pairs_than_exist_is_reported():
         ({"mean_controls": 2}, "outside ratio=1"),
         ({"drop_cost": 0.5}, "No pair is possible under the drop_cost"),
         ({"estimand": "ATE"}, "full_match"),
-        ({"calliper": 1}, "Did you mean 'caliper'"),
+        ({"calliper": 1}, "Did you mean caliper="),
     ],
 )
 def test_bad_options_are_refused(options, message):

@@ -20,6 +20,8 @@ constexpr int kCoarseBits = 6;
 // Once it has had to grow, it comes back only to this far above its start. From there the simplex
 // method is the quicker.
 constexpr int kHandOverBits = 6;
+// It also shrinks by no more than this in all, however cheap the typical link is.
+constexpr int kMostShrinkBits = 15;
 
 // The effort, in bids for each slot, after which epsilon grows or the auction gives up.
 constexpr std::size_t kPatience = 8;
@@ -112,11 +114,13 @@ class Auction {
       slot.slack = slot.price > slot.floor ? Shortlist::kNoLimit : 0;
     }
     epsilon_ = finest_;
+    Wide last = 0;
     for (bool growing = true;; epsilon_ >>= kStepBits, growing = false) {
       for (const Side side : {first, opposite(first), first}) {
         if (!settle(side, growing)) return;
       }
-      if (epsilon_ <= finest_ << kHandOverBits) return;
+      if (growing) last = std::max(finest_ << kHandOverBits, epsilon_ >> kMostShrinkBits);
+      if (epsilon_ <= last) return;
     }
   }
 
@@ -180,7 +184,7 @@ class Auction {
       if (!listed.empty() && listed.back().cost > 0) costs.push_back(listed.back().cost);
     }
     std::ranges::nth_element(costs, costs.begin() + costs.size() / 2);
-    return costs[costs.size() / 2];
+    return costs.size() > 1 ? costs[costs.size() / 2] : coarsest_ >> kMostShrinkBits;
   }
 
   // Lets one side bid until each of its slots has a link or sits at its floor. The other side's

@@ -118,6 +118,7 @@ class GrowingFlow {
           continue;
         }
         shortlist.reset(most, limit - price(side, c), kToleranceBits);
+        shortlist.shuffle_ties(c);
         targets.search(c, shortlist);
         for (const Offer& offer : shortlist.offers()) {
           pieces[begin / kPiece].push_back(

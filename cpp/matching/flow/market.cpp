@@ -56,6 +56,7 @@ void Market::shop(std::span<const Index> shoppers, Market& other, const Context&
         limit = std::max(limit, cost + other.price(target) + 1);
       }
       shortlist.reset(kListed, limit);
+      shortlist.shuffle_ties(c);
       other.index_.search(c, shortlist);
       listed_[c] = 0;
       for (const Offer& offer : shortlist.offers()) {

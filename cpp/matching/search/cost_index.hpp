@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <memory>
 #include <span>
-#include <tuple>
 #include <vector>
 
 #include "matching/classes.hpp"
@@ -33,6 +32,10 @@ class Shortlist {
   // Starts a search for all offers with totals below `limit`, in no order.
   void collect(Wide limit) { reset(kAll, limit); }
 
+  // Gives a query its own order for equal totals. Otherwise all tied queries would ask for the same
+  // few targets.
+  void shuffle_ties(Index query) { shuffle_ = random_at(0, query) | 1; }
+
   // No offer with a larger total can enter.
   Wide cutoff() const { return count(offers_) < size_ ? limit_ : offers_.back().total; }
 
@@ -40,7 +43,8 @@ class Shortlist {
   bool consider(Index target, double cost, Wide scaled_cost, Wide price) {
     const Offer offer{scaled_cost + (scaled_cost >> tolerance_bits_) + price, cost, target};
     const auto better = [&](const Offer& other) {
-      return std::tie(offer.total, offer.target) < std::tie(other.total, other.target);
+      if (offer.total != other.total) return offer.total < other.total;
+      return rank(offer.target) < rank(other.target);
     };
     if (count(offers_) < size_) {
       if (offer.total >= limit_) return false;
@@ -62,6 +66,9 @@ class Shortlist {
  private:
   static constexpr Index kAll = std::numeric_limits<Index>::max();
 
+  std::uint64_t rank(Index target) const { return (target + 1ULL) * shuffle_; }
+
+  std::uint64_t shuffle_ = 1;
   std::vector<Offer> offers_;
   Index size_ = 0;
   Wide limit_ = 0;
