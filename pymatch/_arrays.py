@@ -28,3 +28,10 @@ def positions_within(sizes: Counts) -> Counts:
 
 def is_binary(values: Floats) -> bool:
     return bool(((values == 0) | (values == 1)).all())
+
+
+def gram(columns: Floats) -> Floats:
+    """Small products avoid BLAS, whose threads would go on spinning while the solver runs."""
+    if columns.size * columns.shape[1] < 10**7:
+        return np.einsum("ij,ik->jk", columns, columns)
+    return columns.T @ columns

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pymatch import _checks
-from pymatch._arrays import Flags, Floats
+from pymatch._arrays import Flags, Floats, gram
 from pymatch.distances.specs import Scaled
 from pymatch.errors import InputError
 from pymatch.study.covariates import Covariates
@@ -32,8 +32,11 @@ def mahalanobis(covariates: Covariates, treated: Flags) -> Floats:
     basis = covariates.basis
     if len(basis) < 3:
         raise InputError('A Mahalanobis distance needs 3 units or more. Use distance="euclidean".')
-    within = basis - np.where(treated[:, None], basis[treated].mean(0), basis[~treated].mean(0))
-    covariance = within.T @ within / (len(basis) - 2)
+    # The basis has mean 0, so the treated units' total gives both groups' means.
+    sizes = np.count_nonzero(treated), np.count_nonzero(~treated)
+    total = np.einsum("ij,i->j", basis, treated.astype(np.float64))
+    within = basis - np.outer(total, np.where(treated, 1 / sizes[0], -1 / sizes[1])).T
+    covariance = gram(within) / (len(basis) - 2)
     for place in np.flatnonzero(np.diag(covariance) < _SINGULAR):
         name = covariates.term_of(covariates.independent[place]).name
         raise InputError(
@@ -59,10 +62,10 @@ def robust_mahalanobis(covariates: Covariates) -> Floats:
         if column in independent or (term.factor and independent.intersection(term.columns))
     ]
     size = len(covariates.values)
-    ranks = np.empty((size, len(columns)))
+    ranks = np.empty((size, len(columns)), order="F")
     for place, column in enumerate(columns):
         ranks[:, place] = average_ranks(covariates.values[:, column]) - (size + 1) / 2
-    products = ranks.T @ ranks
+    products = gram(ranks)
     deviation = np.sqrt(np.diag(products))
     return _whiten(ranks, products / np.outer(deviation, deviation) * (size * (size + 1) / 12))
 

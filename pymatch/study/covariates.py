@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from pymatch._arrays import Counts, Flags, Floats
+from pymatch._arrays import Counts, Flags, Floats, gram
 from pymatch._work import require_memory
 from pymatch.errors import InputError, LimitError, warn
 from pymatch.study import table
@@ -42,9 +42,9 @@ class Covariates:
         size = np.maximum(scaled.max(axis=0), -scaled.min(axis=0))
         scaled /= np.where(size > 0, size, 1)
         scaled -= scaled.mean(axis=0)
-        gram = scaled.T @ scaled
-        deviation = np.sqrt(np.where(size > 0, np.diag(gram), 1))
-        kept = _independent_columns(gram / np.outer(deviation, deviation))
+        products = gram(scaled)
+        deviation = np.sqrt(np.where(size > 0, np.diag(products), 1))
+        kept = _independent_columns(products / np.outer(deviation, deviation))
         scaled *= np.sqrt(len(scaled)) / deviation
         return (scaled if len(kept) == len(self.names) else scaled[:, kept]), kept
 
