@@ -2,6 +2,7 @@
 
 import ast
 import re
+import tomllib
 
 import matplotlib
 import pytest
@@ -37,6 +38,10 @@ def test_links_lead_somewhere():
 def test_the_reference_has_every_public_name():
     names = {name for module in (pm, pm.plots, pm.r, pm.simulate) for name in module.__all__}
     assert names - set(re.findall(r"`(\w+)`", PAGES["reference.md"])) == {"__version__"}
+
+
+def test_the_version_is_that_of_the_distribution():
+    assert pm.__version__ == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
 
 
 def test_imports_point_one_way():

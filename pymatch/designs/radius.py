@@ -29,6 +29,8 @@ def radius_match(
     *,
     radius: float,
     adaptive: bool = False,
+    widths: Widths = None,
+    norm: str | None = None,
     inflation: float = 1,
     min_controls: int = 1,
     max_controls: int | None = None,
@@ -39,7 +41,8 @@ def radius_match(
     Args:
         formula: `"treatment ~ covariates"`.
         data: A pandas, polars or Arrow table.
-        radius: In the units of the distance. With `distance=pm.Scaled(widths)`, in widths.
+        radius: In the units of the distance.
+        widths: With `norm`, short for `distance=pm.Scaled(widths, norm)`.
         adaptive: Widen a unit's radius until it holds `min_controls`. Otherwise a unit with fewer
             is left unmatched.
         inflation: With `adaptive`, the radius is at least this multiple of the nearest distance.
@@ -55,7 +58,10 @@ def radius_match(
     """
     call = Call("radius_match", options, estimands=_ESTIMANDS)
     rule, own = _read_rule(radius, adaptive, inflation, min_controls, max_controls)
-    structure = _neighbourhoods(call, call.prepare(formula, data), rule)
+    scaled = {} if widths is None and norm is None else {"distance": Scaled(widths, norm or "max")}
+    if scaled and "distance" in options:
+        raise InputError("widths= and norm= make a distance of their own. Leave distance= out.")
+    structure = _neighbourhoods(call, call.prepare(formula, data, **scaled), rule)
     leftover = ("too few partners within the radius", "not within any radius")
     return Match("radius", structure, math.nan, own, tuple(call.notes), rule, leftover)
 

@@ -101,6 +101,7 @@ def test_nearest_weights_are_shared_by_ties():
 def test_the_default_width_is_a_fifth_of_the_range():
     match = pm.synthetic_match("z ~ x", on_line([0], [2, 2.1, 10]), weighting="average")
     assert list(match.weights) == [1, 1, 0, 0]
+    assert pm.radius_match("z ~ x", match.data, radius=1, norm="max").edges.equals(match.edges)
 
 
 @pytest.mark.parametrize(

@@ -118,6 +118,19 @@ def test_coverage_with_heavy_reuse_and_uneven_noise():
     assert all(least <= count <= most for count in covered.values()), covered
 
 
+def test_a_matrix_with_reuse_gets_the_equal_variance_error():
+    data = confounded(200)
+    gaps = np.abs(np.subtract.outer(*(data.x0[data.z == z].to_numpy() for z in (1, 0))))
+    given, scored = (
+        pm.nearest_match(F, data, distance=d, replace=True) for d in (gaps, pm.Score("x0"))
+    )
+    expected = pm.estimate_effect(scored, "y", variance="abadie_imbens", neighbours=0)
+    with pytest.warns(pm.PymatchWarning, match="taken as even"):
+        assert pm.estimate_effect(given, "y").standard_error == pytest.approx(
+            expected.standard_error
+        )
+
+
 def test_a_constant_outcome_has_no_effect():
     found = pm.estimate_effect(pm.synthetic_match(F, confounded(200)), np.full(200, 0.1))
     assert (found.estimate, found.standard_error, found.pvalue) == (0, 0, 1)

@@ -68,6 +68,11 @@ def estimate_effect(
         raise InputError(
             "folds= belongs to an outcome model. Add bias_correction=, or leave it out."
         )
+    notes = []
+    if variance == "auto" and name == "abadie_imbens" and match._setup.distance_name == "matrix":
+        if neighbours is None:
+            notes.append("A matrix gives no neighbours within a group, so noise is taken as even.")
+        neighbours = neighbours or 0
     seed = study.seed if rng is None else _checks.seed_from(rng)
     folds = 5 if folds is None else _checks.whole("folds", folds, least=2)
 
@@ -104,7 +109,9 @@ def estimate_effect(
         by_unit = _abadie_imbens(match, outcome, imputation, y, count)
         found = variances.population(contrast, deviations, by_unit)
 
-    notes = _cautions(match, imputation, name, found[0])
+    notes += _cautions(match, imputation, name, found[0])
+    for note in notes:
+        warn(note)
     everyone = imputation.size == np.count_nonzero(
         study.included & (match._setup.focal | (match.estimand == "ATE"))
     )
@@ -132,9 +139,7 @@ def _choose(match: Match, imputation: Imputation, name: str) -> str:
         return "cluster"
     several = np.bincount(imputation.neighbourhood) > 1
     served = several[imputation.own_neighbourhood[imputation.target]].mean()
-    if served >= 0.5 or match._setup.distance_name == "matrix":
-        return "population"
-    return "abadie_imbens"
+    return "population" if served >= 0.5 else "abadie_imbens"
 
 
 def _on_scale(
@@ -176,6 +181,4 @@ def _cautions(match: Match, imputation: Imputation, name: str, variance: float) 
         notes.append(f"The normal approximation is rough with only {pieces} matched sets or units.")
     if variance == 0:
         notes.append("The outcome shows no noise, so the standard error is 0.")
-    for note in notes:
-        warn(note)
     return notes
