@@ -41,7 +41,9 @@ def test_the_reference_has_every_public_name():
 
 
 def test_the_version_is_that_of_the_distribution():
-    assert pm.__version__ == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert (
+        pm.__version__ == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    )
 
 
 def test_imports_point_one_way():

@@ -17,7 +17,7 @@ from pymatch.distances.setup import Setup, prepare
 from pymatch.distances.specs import Calipers
 from pymatch.errors import InputError, warn
 from pymatch.match.reasons import hard_constraints
-from pymatch.match.rules import Rule
+from pymatch.match.rules import FullRule, PairRule, Rule
 from pymatch.study.table import Names
 
 
@@ -47,8 +47,8 @@ class Options(SearchOptions, total=False):
 
 
 _RUNNING = ("threads", "progress", "executor")
-# Bytes for each unit: of a match on a line, and of a sparse flow with its search trees.
-_LINE_BYTES, _FLOW_BYTES = 120, 3000
+# Bytes for each unit: of a match on a line, of a search tree, and of a sparse flow with its trees.
+_LINE_BYTES, _SEARCH_BYTES, _FLOW_BYTES = 120, 300, 3000
 
 
 class NoPairError(InputError):
@@ -101,7 +101,8 @@ class Call:
     ) -> tuple[Rows, Rows, Floats, float]:
         """`links` is how many to expect, where that can pass the number of units."""
         units = len(problem.focal)
-        each = _FLOW_BYTES if problem.line_width is None else _LINE_BYTES
+        each = _FLOW_BYTES if isinstance(rule, PairRule | FullRule) else _SEARCH_BYTES
+        each = each if problem.line_width is None else _LINE_BYTES
         require_memory(
             each * units + _LINE_BYTES * links,
             f"Matching {units:,} units" + (f" with {links:,.0f} links" if links > units else ""),
