@@ -9,7 +9,7 @@ from pymatch.errors import InputError
 T = TypeVar("T")
 
 
-def _is_dask(executor: Any) -> bool:
+def is_dask(executor: Any) -> bool:
     return hasattr(executor, "scheduler_info")
 
 
@@ -23,7 +23,7 @@ def check_executor(executor: Any) -> None:
 
 def task_count(executor: Any) -> int:
     """How many tasks keep the executor's workers evenly busy."""
-    workers = sum(executor.nthreads().values()) if _is_dask(executor) else os.cpu_count()
+    workers = sum(executor.nthreads().values()) if is_dask(executor) else os.cpu_count()
     return 2 * max(workers or 1, 1)
 
 
@@ -36,7 +36,7 @@ def run_tasks(
     """
     if executor is None:
         return [function(*task) for task in tasks]
-    options = {"pure": False} if _is_dask(executor) else {}
+    options = {"pure": False} if is_dask(executor) else {}
     futures: list[Any] = []
     try:
         futures.extend(executor.submit(function, *task, **options) for task in tasks)

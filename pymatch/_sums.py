@@ -24,6 +24,12 @@ def fixed_sum(values: Floats, largest: float) -> Fraction:
     return total * Fraction(2) ** (exponent - _BITS * _LIMBS)
 
 
+def sum_of_distances(distances: Floats) -> float:
+    if not np.isfinite(distances).all():
+        return math.inf
+    return float(fixed_sum(distances, distances.max(initial=0)))
+
+
 def square_sum(values: Floats, mean: float, spread: float) -> Fraction:
     """Of the gaps from the mean, in units of the values' range."""
     return fixed_sum(((values - mean) / (spread or 1)) ** 2, 1)

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from pymatch import _checks, r
+from pymatch import r
 from pymatch._files import check_target
 from pymatch.errors import InputError
-from pymatch.io.writing import FORMATS, write_table
+from pymatch.io.writing import FORMATS, format_of, write_table
 from pymatch.match.result import Match
 
 MATCH_FORMATS = (".csv", ".tsv", ".xlsx", ".parquet", ".rds", ".pymatch")
@@ -28,8 +28,8 @@ def check_outputs(source: Path, out: list[Path], balance: Path | None, report: P
             )
         if target in targets:
             raise InputError(f"{path} is named for two outputs. Give each its own file.")
-        if formats and path.suffix.lower() not in formats:
-            raise InputError(f"{path} has no known format. End it in {_checks.listing(formats)}.")
+        if formats:
+            format_of(path, formats)
         targets.append(target)
 
 

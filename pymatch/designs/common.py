@@ -123,7 +123,7 @@ class Call:
 
     def note_left_out(self, setup: Setup, matched: Iterable[Rows]) -> None:
         """Says so if units of the target population are unmatched."""
-        target = setup.study.included & (setup.focal | (setup.estimand == "ATE"))
+        target = setup.target
         left = target.copy()
         for rows in matched:
             left[rows] = False

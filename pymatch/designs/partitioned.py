@@ -10,6 +10,7 @@ import pandas as pd
 
 from pymatch import _checks, _sums
 from pymatch._display import Displayed
+from pymatch._executor import is_dask
 from pymatch.designs.common import rounded_up
 from pymatch.designs.partitions import (
     ROW,
@@ -132,7 +133,7 @@ def _match(
     import dask.dataframe as dd
 
     executor, empty = options.pop("executor", None), data._meta
-    if executor is not None and not hasattr(executor, "scheduler_info"):
+    if executor is not None and not is_dask(executor):
         raise InputError("A Dask DataFrame runs on a Dask Client. Give one as executor=, or none.")
     compute = functools.partial(dask.compute, scheduler=executor)
     score, treatment = _score_column(options), parse_formula(formula, empty).treatment

@@ -76,7 +76,7 @@ def _solved(match: Match, frame: pd.DataFrame, place: Rows, target: int) -> Solv
     ends = {name: place[edges[name]].astype(np.int64) for name in ("treated_row", "control_row")}
     sets = match.sets[matched].to_numpy(np.int64)
     rows = frame[matched].assign(set=sets, weights=linked.weights[matched])
-    reached = np.count_nonzero(matched & (match._setup.focal | (match.estimand == "ATE")))
+    reached = np.count_nonzero(matched & match._setup.target)
     summary = Summary(
         place[np.unique(linked.centres)],
         float(linked.distance.max()),

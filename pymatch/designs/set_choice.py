@@ -11,7 +11,7 @@ import numpy as np
 
 from pymatch._arrays import Flags, Floats, Rows, rows_of
 from pymatch._native import kernels
-from pymatch._sums import fixed_sum
+from pymatch._sums import sum_of_distances
 from pymatch.designs.common import Call
 from pymatch.distances.problem import Problem
 from pymatch.match.rules import FullRule
@@ -48,7 +48,7 @@ def choose_sets(
             "Not every set can be filled to its minimum. The sets to fill were chosen by rounding, "
             "so the match is optimal for those units, and another choice might do better."
         )
-    return *rounded[:3], float(fixed_sum(rounded[2], rounded[2].max(initial=0)))
+    return *rounded[:3], sum_of_distances(rounded[2])
 
 
 def _best_centres(cost: Floats, least: int, most: int) -> tuple[Flags, float] | None:

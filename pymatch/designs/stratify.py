@@ -103,8 +103,7 @@ def subclass_match(
     else:
         number = min(_checks.whole("subclasses", subclasses), len(included))
         levels = np.linspace(0, 1, number + 1)[1:-1]
-    target = included & (setup.focal | (setup.estimand == "ATE"))
-    cuts = np.quantile(setup.score[target], levels)
+    cuts = np.quantile(setup.score[setup.target], levels)
     cell = np.searchsorted(cuts, setup.score[included], side="right")
     structure = Strata(setup, _mixed_cells(setup, [cell], "Use fewer subclasses."))
     if not setup.exact and len(structure.sets) <= len(levels):

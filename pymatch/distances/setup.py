@@ -49,6 +49,11 @@ class Setup:
         return ~self.study.treated if self.estimand == "ATC" else self.study.treated
 
     @property
+    def target(self) -> Flags:
+        """The units whose effects the estimand averages."""
+        return self.study.included & (self.focal | (self.estimand == "ATE"))
+
+    @property
     def distance_name(self) -> str:
         if isinstance(self.distance, str):
             return self.distance

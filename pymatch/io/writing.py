@@ -26,15 +26,20 @@ _LATEX = {
 }
 
 
+def format_of(path: FilePath, formats: tuple[str, ...]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in formats:
+        raise InputError(f"{path} has no known format. End it in {_checks.listing(formats)}.")
+    return suffix
+
+
 def write_table(table: pd.DataFrame, path: FilePath, *, index: bool = True) -> None:
     """Write any of pymatch's tables as .csv, .tsv, .xlsx, .parquet, .md, .tex or .html.
 
     The last three are for reading, and show four significant digits. In CSV and TSV, text that a
     spreadsheet would run as a formula gets a leading apostrophe, and a warning says so.
     """
-    suffix = Path(path).suffix.lower()
-    if suffix not in FORMATS:
-        raise InputError(f"{path} has no known format. End it in {_checks.listing(FORMATS)}.")
+    suffix = format_of(path, FORMATS)
     if _checks.flag("index", index):
         table = table.reset_index(allow_duplicates=True)
     with replacing(path) as stream:

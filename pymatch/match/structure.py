@@ -9,7 +9,7 @@ import numpy as np
 
 from pymatch._arrays import Counts, Flags, Floats, Rows, positions_within, rows_of, sum_by
 from pymatch._native import kernels
-from pymatch._sums import fixed_sum
+from pymatch._sums import sum_of_distances
 from pymatch._work import require_memory
 from pymatch.distances.setup import Setup
 
@@ -147,11 +147,7 @@ class Linked:
 
     @property
     def total_distance(self) -> float:
-        return (
-            float(fixed_sum(self.distance, self.distance.max()))
-            if np.isfinite(self.distance).all()
-            else math.inf
-        )
+        return sum_of_distances(self.distance)
 
 
 def _even_weights(sets: Sets, estimand: str) -> Floats:

@@ -112,9 +112,7 @@ def estimate_effect(
     notes += _cautions(match, imputation, name, found[0])
     for note in notes:
         warn(note)
-    everyone = imputation.size == np.count_nonzero(
-        study.included & (match._setup.focal | (match.estimand == "ATE"))
-    )
+    everyone = imputation.size == np.count_nonzero(match._setup.target)
     return Estimate(
         estimate,
         math.sqrt(found[0]),
